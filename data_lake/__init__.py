@@ -1,0 +1,1 @@
+"""Sources, the reading of tables, and the Parquet lake."""

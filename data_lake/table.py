@@ -1,0 +1,36 @@
+"""What every reader takes and gives."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+import pandas as pd
+
+
+@dataclass(frozen=True)
+class RawFile:
+    """Bytes as their publisher wrote them.
+
+    `name` is what messages call the file. `path` is where the bytes are now, and may have any suffix.
+    `origin` is the address or path that they came from, without credentials.
+    """
+
+    name: str
+    path: Path
+    origin: str
+
+    @classmethod
+    def local(cls, path: Path) -> "RawFile":
+        return cls(path.name, path, str(path))
+
+
+@dataclass(frozen=True)
+class Table:
+    """A long table: key columns, then `date`, then one column of numbers (`value` in a history).
+
+    Keys are text (`str` or categorical), and missing where a row is summed over that key. `date` is a
+    datetime column, with a time zone only where the data has one. A missing number is NaN.
+    `notes` tell the user, a sentence each, what was chosen or left out while reading.
+    """
+
+    frame: pd.DataFrame
+    notes: tuple[str, ...] = ()

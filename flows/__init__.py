@@ -1,0 +1,1 @@
+"""The Prefect flows, the built-in pipelines and the `htsflow` command."""

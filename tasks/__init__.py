@@ -1,0 +1,1 @@
+"""The pipeline spec, a Prefect task per stage, stage records, tracking and the report."""
