@@ -1,6 +1,7 @@
 """What every reader takes and gives."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from pathlib import Path
 
 import pandas as pd
@@ -30,7 +31,9 @@ class Table:
     Keys are text (`str` or categorical), and missing where a row is summed over that key. `date` is a
     datetime column, with a time zone only where the data has one. A missing number is NaN.
     `notes` tell the user, a sentence each, what was chosen or left out while reading.
+    `chosen` holds the settings, given or worked out, with which a user's table reads the same way again.
     """
 
     frame: pd.DataFrame
     notes: tuple[str, ...] = ()
+    chosen: Mapping[str, object] = field(default_factory=dict)

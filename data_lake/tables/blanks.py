@@ -1,0 +1,167 @@
+"""Blank labels: a pivot table's "same as above", or a sum over that key."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from data_lake.errors import DataError
+from data_lake.tables.cells import BLANK, Column
+from data_lake.tables.groups import count_groups, group_ids
+from data_lake.tables.reading import Reading, listed, quoted
+
+
+def carried_down(codes: np.ndarray, written: np.ndarray | None = None) -> np.ndarray:
+    """Each row that is not `written` takes the code of the last that is."""
+    written = codes != BLANK if written is None else written
+    if written.all():
+        return codes
+    source = np.arange(len(codes), dtype=np.int32)
+    source[~written] = 0
+    return codes[np.maximum.accumulate(source, out=source)]
+
+
+def fill_dates(
+    dates: list[Column], keys: list[Column], has_data: np.ndarray, reading: Reading
+) -> list[Column]:
+    """The parts of the date, each repeated down where it is written once over its rows."""
+    filled = []
+    for column in dates:
+        blank = (column.codes == BLANK) & has_data
+        if blank.any():
+            carried = carried_down(column.codes)
+            is_pivot = blank.sum() >= has_data.sum() / 3 and _is_written_once(column, carried, keys + dates)
+            asked = reading.layout.blank_labels == "fill"
+            if not (asked or is_pivot) or (carried[blank] == BLANK).any():
+                raise DataError(
+                    f"{column.locate(int(blank.argmax()))}: the row has a number and no date. Write the date "
+                    "or delete the row, or set source.blank_labels to fill if it is the date above."
+                )
+            if not asked:
+                reading.note(f"Repeated the dates of {quoted(column.name)} in the blank cells beneath them.")
+            column = replace(column, codes=carried)
+        filled.append(column)
+    return filled
+
+
+def resolve_blanks(
+    keys: list[Column], dates: list[Column], values: np.ndarray, has_data: np.ndarray, reading: Reading
+) -> list[Column]:
+    """The keys, filled if their blanks mean "same as above". `values` has a row for each of theirs."""
+    setting = reading.layout.blank_labels if reading.is_history else "subtotal"
+    if setting == "subtotal" or not any((key.codes == BLANK).any() for key in keys):
+        return keys
+    filled = _filled(keys)
+    changed = [
+        key for key, new in zip(keys, filled, strict=True) if ((key.codes != new.codes) & has_data).any()
+    ]
+    if setting == "fill":
+        return filled
+    if not changed:
+        return keys
+    if not _means_fill(keys, filled, changed, dates, values, has_data):
+        reading.choose(blank_labels="subtotal")
+        return keys
+    reading.note(
+        f"Repeated the labels of {listed(key.name for key in changed)} in the blank cells beneath them."
+    )
+    reading.choose(blank_labels="fill")
+    return filled
+
+
+def _filled(keys: list[Column]) -> list[Column]:
+    """The keys as a pivot table means them: a label holds until it, or one to its left, is written anew."""
+    anew = np.zeros(len(keys[0]), dtype=bool)
+    filled = []
+    for key in keys:
+        written = key.codes != BLANK
+        codes = carried_down(key.codes, written | anew)
+        anew[1:] |= codes[1:] != codes[:-1]
+        filled.append(replace(key, codes=codes))
+    return filled
+
+
+def _is_written_once(column: Column, filled: np.ndarray, labels: Sequence[Column]) -> bool:
+    """Whether no cell repeats the label in force above it, unless a label to its left starts a new group."""
+    again = (column.codes[1:] != BLANK) & (column.codes[1:] == filled[:-1])
+    for other in labels:
+        if other.position < column.position:
+            codes = carried_down(other.codes)
+            again &= codes[1:] == codes[:-1]
+    return not again.any()
+
+
+def _means_fill(
+    keys: list[Column],
+    filled: list[Column],
+    changed: list[Column],
+    dates: list[Column],
+    values: np.ndarray,
+    has_data: np.ndarray,
+) -> bool:
+    rows = slice(None) if has_data.all() else has_data
+    count = int(has_data.sum())
+    when = [column.codes[rows] for column in dates]
+    written = [key.codes[rows] for key in keys]
+    as_written = count_groups(when + written, count)
+    as_filled = count_groups(when + [key.codes[rows] for key in filled], count)
+    if as_filled < as_written:
+        return False
+    is_pivot = all(
+        new.codes[rows][0] != BLANK and _is_written_once(key, new.codes, keys + dates)
+        for key, new in zip(keys, filled, strict=True)
+        if key in changed
+    )
+    if as_filled > as_written:
+        if is_pivot:
+            return True
+    else:
+        has_parts, adds_up = _compare_with_parts(written, when, values[rows])
+        if has_parts and adds_up:
+            return False
+        if not has_parts and _are_leaves(written, [keys.index(key) for key in changed], is_pivot):
+            return False
+        if not has_parts and is_pivot:
+            return True
+    key = changed[0]
+    new = filled[keys.index(key)]
+    row = int(((key.codes != new.codes) & has_data).argmax())
+    raise DataError(
+        f"{key.locate(row)}: the blank label could repeat {quoted(new.text(row))} from above, or mark a sum "
+        f"over {quoted(key.name)}. Set source.blank_labels to fill or to subtotal, or write the label."
+    )
+
+
+def _compare_with_parts(
+    keys: list[np.ndarray], when: list[np.ndarray], values: np.ndarray
+) -> tuple[bool, bool]:
+    """Whether any row with blanks has rows that it could sum, and whether all such rows do sum them."""
+    blank = [codes == BLANK for codes in keys]
+    patterns = group_ids(blank, len(values))
+    complete = ~np.logical_or.reduce(blank)
+    has_parts, adds_up = False, True
+    for pattern in np.unique(patterns[~complete]):
+        totals = patterns == pattern
+        first = int(totals.argmax())
+        ids = group_ids(when + [codes for codes in keys if codes[first] != BLANK], len(values))
+        sums = pd.DataFrame(values[complete]).groupby(ids[complete]).sum(min_count=1).reindex(ids[totals])
+        parts, stated = sums.to_numpy(), values[totals]
+        known = ~np.isnan(parts) & ~np.isnan(stated)
+        has_parts |= bool(known.any())
+        # Published totals are rounded apart from their parts.
+        adds_up &= bool(np.allclose(stated[known], parts[known], rtol=0.005, atol=0))
+    return has_parts, adds_up
+
+
+def _are_leaves(keys: list[np.ndarray], changed: list[int], is_pivot: bool) -> bool:
+    """Whether the blanks are those of an uneven tree whose children stand to the left of their parents."""
+    for index in changed:
+        blank = keys[index] == BLANK
+        parents = group_ids(keys[:index] + keys[index + 1 :], len(blank))
+        if np.isin(parents[blank], parents[~blank]).any():
+            return False
+        children = count_groups([codes[~blank] for codes in keys], int((~blank).sum()))
+        if is_pivot and children == len(np.unique(parents[~blank])):
+            return False
+    return True

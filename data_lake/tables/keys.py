@@ -1,0 +1,111 @@
+"""Which of the remaining columns are keys.
+
+A key tells the rows of one date apart, or describes a series for all its life, as a parent does.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from data_lake.tables.blanks import carried_down
+from data_lake.tables.cells import BLANK, Column
+from data_lake.tables.groups import count_groups
+from data_lake.tables.reading import Reading, listed
+from data_lake.tables.words import REMARKS, words_of
+
+Codes = dict[Column, np.ndarray]
+
+
+def choose_keys(
+    keys: list[Column], candidates: list[Column], coded: frozenset[str], dates: list[Column], reading: Reading
+) -> list[Column]:
+    """`keys` and those `candidates` that are keys, in the file's order. All come from `as_labels`."""
+    if not candidates:
+        return sorted(keys, key=lambda column: column.position)
+    when = [carried_down(column.codes) for column in dates]
+    periods = count_groups(when, len(candidates[0]))
+    reasons = {column: reason for column in candidates if (reason := _plainly_no_key(column, when, periods))}
+    rest = [column for column in candidates if column not in reasons]
+    if rest:
+        reasons |= _unneeded(keys, rest, coded, when, periods, reading)
+    for reason in dict.fromkeys(reasons.values()):
+        reading.note(f"Left out {listed(c.name for c in reasons if reasons[c] == reason)}: {reason}.")
+    kept = keys + [column for column in candidates if column not in reasons]
+    return sorted(kept, key=lambda column: column.position)
+
+
+def _plainly_no_key(column: Column, when: list[np.ndarray], periods: int) -> str | None:
+    words = words_of(column.name)
+    if words and words[-1] in REMARKS:
+        return "remarks, not labels"
+    if periods > 1 and len(column.texts) > 1 and count_groups([*when, column.codes], len(column)) == periods:
+        return "it goes with the date, not with the series"
+    if periods > 2 and len(column.texts) > max(1, len(column) / 2):
+        return "it differs from row to row"
+    return None
+
+
+def _unneeded(
+    keys: list[Column],
+    candidates: list[Column],
+    coded: frozenset[str],
+    when: list[np.ndarray],
+    periods: int,
+    reading: Reading,
+) -> dict[Column, str]:
+    rows = len(candidates[0])
+    active = keys + candidates
+    ways = _ways(active, when)
+
+    def series(columns: Sequence[Column], codes: Codes = ways[0]) -> int:
+        return count_groups([codes[column] for column in columns], rows)
+
+    def observations(columns: Sequence[Column]) -> int:
+        return count_groups([*when, *(ways[0][column] for column in columns)], rows)
+
+    def without(column: Column) -> list[Column]:
+        return [other for other in active if other is not column]
+
+    reasons, describing = {}, []
+    all_series, all_observations = series(active), observations(active)
+    fewer = {column: series(without(column)) for column in candidates}
+    for column in sorted(candidates, key=lambda c: (c.name not in coded, fewer[c], -c.position)):
+        others = without(column)
+        left_series, left_observations = series(others), observations(others)
+        # A stray remark on one of two duplicate rows tells them apart too, but it starts a series to do so.
+        if all_observations - left_observations > (all_series - left_series if periods > 2 else 0):
+            continue
+        if left_series == all_series or any(series(others, way) == series(active, way) for way in ways[1:]):
+            describing.append(column)
+        else:
+            reasons[column] = "it changes within a series"
+        active, all_series, all_observations = others, left_series, left_observations
+    for column in describing:
+        if not _is_level(column, active, column.name in coded, reading):
+            reasons[column] = "it is not needed to tell series apart"
+    return reasons
+
+
+def _ways(columns: list[Column], when: list[np.ndarray]) -> list[Codes]:
+    """The labels as written and with blanks filled, the way that leaves fewer duplicates first."""
+    written = {column: column.codes for column in columns}
+    if not any((codes == BLANK).any() for codes in written.values()):
+        return [written]
+    filled = {column: carried_down(codes) for column, codes in written.items()}
+    return sorted([written, filled], key=lambda way: -count_groups([*when, *way.values()], len(columns[0])))
+
+
+def _is_level(column: Column, keys: list[Column], is_coded: bool, reading: Reading) -> bool:
+    """Whether a column that is constant within each series could be a level of the structure."""
+    if reading.keys and (is_coded or not reading.is_history):
+        return False
+    if np.mean([len(text.split()) for text in column.sample()]) >= 6:
+        return False
+    if not keys:
+        return True
+    blank = column.codes == BLANK
+    blanks = sum((key.codes == BLANK).astype(np.int16) for key in keys)
+    if all(key.position < column.position for key in keys) and (blank & (blanks == 0)).any():
+        return False
+    # To the right of the keys, a label on the grand total's row describes the row and not a series.
+    return column.position < min(key.position for key in keys) or not (~blank & (blanks == len(keys))).any()

@@ -1,0 +1,178 @@
+"""Reading a column of numbers, with its decimal mark, thousands marks and signs of missing values."""
+
+import re
+from collections.abc import Iterator
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from data_lake.errors import DataError
+from data_lake.tables.cells import Column
+from data_lake.tables.kinds import CURRENCY
+from data_lake.tables.reading import Reading, counted, listed, quoted
+from data_lake.tables.words import DASHES, MISSING
+
+_UNIT = rf"{CURRENCY}|%"
+
+
+def read_numbers(column: Column, reading: Reading, separator: str | None) -> np.ndarray:
+    """One float a row, NaN where the cell is blank or marked as missing."""
+    used = column.used()
+    decimal, proof = _decimal_mark(column, used & ~column.typed, reading, separator)
+    numbers = np.full(len(used) + 1, np.nan)
+    missing, dashes = np.zeros((2, len(used) + 1), dtype=bool)
+    units: dict[str, int] = {}
+    for span, texts in _chunks(column):
+        if (decimal == "." or column.typed[span].all()) and (plain := _plain_floats(texts)) is not None:
+            numbers[span] = plain
+            units.setdefault("", span.start + int(used[span].argmax()))
+            continue
+        bare = _bare(texts)
+        missing[span] = _mask(pc.is_in(pc.utf8_lower(bare), pa.array(sorted(MISSING))))
+        dashes[span] = _mask(pc.is_in(bare, pa.array(sorted(DASHES))))
+        numbers[span] = _floats(bare, decimal, reading.layout.thousands)
+        if column.typed[span].any():
+            numbers[span] = np.where(column.typed[span], _floats(texts, ".", ""), numbers[span])
+        _collect_units(texts, used[span] & np.isfinite(numbers[span]), span.start, units)
+    numbers[dashes] = 0.0
+    faulty = np.append(used, False) & ~np.isfinite(numbers) & ~missing
+    if faulty.any():
+        raise _not_a_number(column, int(faulty[column.codes].argmax()), decimal, proof)
+    _report_units(column, units, reading)
+    _report_marks(column, missing, "as missing", reading)
+    _report_marks(column, dashes, "as zero, as statistical tables and accounts write it", reading)
+    return numbers[column.codes]
+
+
+def _chunks(column: Column) -> Iterator[tuple[slice, pa.Array]]:
+    start = 0
+    for texts in column.texts.chunks:
+        if len(texts):
+            yield slice(start, start + len(texts)), texts
+        start += len(texts)
+
+
+def _mask(flags: pa.Array) -> np.ndarray:
+    return flags.to_numpy(zero_copy_only=False)
+
+
+def _plain_floats(texts: pa.Array) -> np.ndarray | None:
+    try:
+        numbers = texts.cast(pa.float64()).to_numpy()
+    except pa.ArrowInvalid:
+        return None
+    return numbers if np.isfinite(numbers).all() else None
+
+
+def _bare(texts: pa.Array) -> pa.Array:
+    """Without units, and with any kind of minus as a leading hyphen."""
+    texts = pc.utf8_normalize(texts, "NFKC")
+    for pattern, replacement in (
+        (rf"\s*(?:{_UNIT})\s*", ""),
+        ("[−–]", "-"),
+        ("’", "'"),
+        (r"^\( ?(\d.*?) ?\)$|^(\d.*?) ?-$|^- (\d.*)$", r"-\1\2\3"),
+    ):
+        texts = pc.replace_substring_regex(texts, pattern, replacement)
+    return texts
+
+
+def _pattern(decimal: str, thousands: str | None) -> str:
+    point = re.escape(decimal)
+    marks = [" ", "'", "," if decimal == "." else "."] if thousands is None else list(thousands)
+    # Groups of two are the Indian way, as in 12,34,567.
+    grouped = [
+        rf"[1-9]\d{{0,2}}(?:[{mark}]\d{{3}})+|[1-9]\d?(?:[{mark}]\d\d)+[{mark}]\d{{3}}|" for mark in marks
+    ]
+    return rf"^[-+]?(?:(?:{''.join(grouped)}\d+)(?:{point}\d*)?|{point}\d+)(?:[eE][-+]?\d+)?$"
+
+
+def _floats(bare: pa.Array, decimal: str, thousands: str | None) -> np.ndarray:
+    valid = pc.if_else(pc.match_substring_regex(bare, _pattern(decimal, thousands)), bare, None)
+    for mark in " '.,".replace(decimal, ""):
+        valid = pc.replace_substring(valid, mark, "")
+    return pc.replace_substring(valid, decimal, ".").cast(pa.float64()).to_numpy(zero_copy_only=False)
+
+
+def _decimal_mark(
+    column: Column, written: np.ndarray, reading: Reading, separator: str | None
+) -> tuple[str, int | None]:
+    """The decimal mark, and a row that proves it if one was needed."""
+    layout = reading.layout
+    if layout.decimal or layout.thousands in (".", ","):
+        return layout.decimal or ("," if layout.thousands == "." else "."), None
+    doubtful = None
+    for span, texts in _chunks(column):
+        if not written[span].any():
+            continue
+        marked = written[span] & _mask(pc.or_(pc.match_substring(texts, "."), pc.match_substring(texts, ",")))
+        if not marked.any():
+            continue
+        bare = _bare(texts)
+        point, comma = (
+            marked & _mask(pc.match_substring_regex(bare, _pattern(m, layout.thousands))) for m in ".,"
+        )
+        if (point != comma).any():
+            decimal, only = (",", comma & ~point) if comma.sum() > point.sum() else (".", point & ~comma)
+            if decimal == ",":
+                reading.choose(decimal=decimal)
+            return decimal, column.first_row(span.start + int(only.argmax()))
+        # Commas between cells go with decimal points, so there 1.234 is in no doubt.
+        both = point & _mask(pc.match_substring(bare, ",")) if separator == "," else point
+        if doubtful is None and both.any():
+            doubtful = column.first_row(span.start + int(both.argmax()))
+    if doubtful is not None:
+        text = column.text(doubtful)
+        mark, other = (",", ".") if "," in text else (".", ",")
+        raise DataError(
+            f"{column.locate(doubtful)}: in {quoted(text)}, the mark could set off decimals or thousands. "
+            f'Set source.decimal to "{mark}" for decimals, or to "{other}" for thousands.'
+        )
+    return ".", None
+
+
+def _not_a_number(column: Column, row: int, decimal: str, proof: int | None) -> DataError:
+    text = column.text(row)
+    start = f"{column.locate(row)}: {quoted(text)}"
+    if np.isfinite(_floats(_bare(pa.array([text])), "," if decimal == "." else ".", None)[0]):
+        if proof is None:
+            return DataError(
+                f"{start} does not fit source.decimal and source.thousands. Correct it, or them."
+            )
+        return DataError(
+            f"{start} does not have the decimal mark of {quoted(column.text(proof))} higher or lower in the "
+            "table. Write all numbers one way; source.decimal says which."
+        )
+    if text.startswith("#"):
+        return DataError(f"{start} is a spreadsheet error. Correct the formula, or empty the cell.")
+    return DataError(
+        f"{start} is not a finite number. Correct it, or empty the cell if the number is missing. "
+        "If this is not a column of numbers, set source.value or source.ignore."
+    )
+
+
+def _collect_units(texts: pa.Array, numeric: np.ndarray, start: int, units: dict[str, int]) -> None:
+    found = pc.struct_field(pc.extract_regex(texts, f"(?P<unit>{_UNIT})"), "unit").fill_null("")
+    for unit in found.filter(pa.array(numeric)).unique().to_pylist():
+        units.setdefault(unit, start + int((numeric & _mask(pc.equal(found, unit))).argmax()))
+
+
+def _report_units(column: Column, units: dict[str, int], reading: Reading) -> None:
+    signs = [unit for unit in units if unit]
+    if len(signs) > 1 or (signs == ["%"] and "" in units):
+        one, other = sorted(column.first_row(units[unit]) for unit in (signs if len(signs) > 1 else units))[
+            :2
+        ]
+        raise DataError(
+            f"{column.locate(other)}: {quoted(column.text(other))} is not in the unit of "
+            f"{quoted(column.text(one))}. Numbers that are added up must share one unit."
+        )
+    if signs:
+        reading.note(f"Read the numbers without their {signs[0]} sign.")
+
+
+def _report_marks(column: Column, marks: np.ndarray, meaning: str, reading: Reading) -> None:
+    if marks.any() and (rows := marks[column.codes]).any():
+        texts = dict.fromkeys(column.texts[int(code)].as_py() for code in np.unique(column.codes[rows]))
+        reading.note(f"Read {listed(texts)} in {counted(int(rows.sum()), 'cell')} {meaning}.")

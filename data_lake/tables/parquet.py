@@ -1,0 +1,69 @@
+"""Parquet, streamed into a grid."""
+
+import json
+from pathlib import Path
+
+import pyarrow as pa
+import pyarrow.compute as pc
+import pyarrow.parquet as pq
+
+from data_lake.errors import DataError
+from data_lake.tables import limits
+from data_lake.tables.cells import ColumnBuilder, Grid
+from data_lake.tables.reading import Reading, listed
+
+
+def read_parquet(path: Path, reading: Reading) -> Grid:
+    try:
+        with pq.ParquetFile(path) as file:
+            limits.check_shape(reading.name, file.metadata.num_rows, len(file.schema_arrow))
+            fields = [field for field in file.schema_arrow if not pa.types.is_nested(field.type)]
+            if nested := [field.name for field in file.schema_arrow if pa.types.is_nested(field.type)]:
+                reading.note(f"Left out {listed(nested)}: the cells hold lists or records.")
+            builders = [ColumnBuilder() for _ in fields]
+            for batch in file.iter_batches(batch_size=1 << 18, use_threads=False):
+                flat = [cells for cells in batch.columns if not pa.types.is_nested(cells.type)]
+                for field, builder, cells in zip(fields, builders, flat, strict=True):
+                    cells = _plain(cells, field)
+                    builder.add(cells, typed=not pa.types.is_string(cells.type))
+    except (pa.ArrowException, OSError, UnicodeError) as error:
+        cause = str(error).strip().partition("\n")[0].rstrip(".")
+        raise DataError(
+            f"{reading.name} cannot be read as Parquet ({cause}). Copy or export it again."
+        ) from None
+    return Grid(
+        [builder.finish() for builder in builders],
+        names=["" if field.name.startswith("__index_level_") else field.name.strip() for field in fields],
+        timezones={
+            index: field.type.tz for index, field in enumerate(fields) if getattr(field.type, "tz", None)
+        },
+    )
+
+
+def _plain(cells: pa.Array, field: pa.Field) -> pa.Array:
+    """The cells in a type whose text says all that they hold."""
+    if (frequency := _period_frequency(field)) is not None:
+        import pandas as pd
+
+        ordinals = getattr(cells, "storage", cells).fill_null(pd.NaT.value).to_numpy()
+        return pa.array(pd.PeriodIndex.from_ordinals(ordinals, freq=frequency).start_time)
+    if pa.types.is_dictionary(cells.type):
+        cells = cells.dictionary_decode()
+    if pa.types.is_floating(cells.type):
+        cells = cells.cast(pa.float64())
+        return pc.if_else(pc.is_nan(cells), None, cells)
+    if getattr(cells.type, "tz", None):
+        return cells.cast(pa.timestamp(cells.type.unit, "UTC"))
+    if pa.types.is_integer(cells.type) or pa.types.is_temporal(cells.type) or pa.types.is_decimal(cells.type):
+        return cells
+    return cells.cast(pa.string())
+
+
+def _period_frequency(field: pa.Field) -> str | None:
+    """pandas stores a period as a bare count. Arrow knows the type only once pandas has registered it."""
+    if getattr(field.type, "extension_name", None) == "pandas.period":
+        return field.type.freq
+    metadata = field.metadata or {}
+    if metadata.get(b"ARROW:extension:name") == b"pandas.period":
+        return json.loads(metadata[b"ARROW:extension:metadata"])["freq"]
+    return None

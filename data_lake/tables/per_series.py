@@ -1,0 +1,124 @@
+"""Tables with a column per series, whose headers hold the labels."""
+
+import re
+from dataclasses import replace
+from itertools import accumulate
+
+from data_lake.errors import DataError
+from data_lake.tables.cells import Column, column_of, letters
+from data_lake.tables.reading import NoTableError, Reading, as_list, counted, listed, quoted
+from data_lake.tables.roles import Pool, Roles
+from data_lake.tables.words import fold, is_total
+
+_JOINERS = ("|", "/", " - ", "_", ":", ".", "-", " ")
+
+
+def per_series(pool: Pool, dates: list[Column]) -> Roles:
+    values = pool.of_kind("whole", "number")
+    if not values:
+        raise NoTableError(f"{pool.reading.name} has no column of numbers.")
+    pool.leave_out([column for column in values if not any(column.headers)], "there is no header")
+    values = [column for column in values if any(column.headers)]
+    if not values:
+        raise NoTableError(f"{pool.reading.name} has no headers over its numbers. Check source.header_row.")
+    levels = _levels(values)
+    rows = [[column.headers[level] for column in values] for level in levels]
+    rows = [*_spread_groups(rows[:-1]), rows[-1]]
+    corner = [dates[0].headers[level] for level in levels] if dates[0].headers else []
+    series = header_labels(pool, rows, values, corner)
+    pool.require_keys()
+    pool.reading.choose(layout="column_per_series")
+    return replace(pool.roles(dates, values), series=series)
+
+
+def header_labels(pool: Pool, rows: list[list[str]], values: list[Column], corner: list[str]) -> list[Column]:
+    """The keys that rows of headers hold, each with a label for every column of `values`."""
+    reading = pool.reading
+    names = as_list(reading.layout.series_key)
+    pattern = reading.layout.series_pattern
+    if pattern and not names and len(re.compile(pattern).groupindex) == re.compile(pattern).groups:
+        names = list(re.compile(pattern).groupindex)
+    if (
+        not names
+        and len(corner) > 1
+        and all(corner)
+        and {*map(fold, pool.missing_keys)} <= {*map(fold, corner)}
+    ):
+        names = corner
+    is_inferred = not names
+    names = names or pool.missing_keys
+    if len(rows) == 1 and (pattern or len(names) > 1):
+        rows = _split(rows[0], len(names), values, pool, is_inferred)
+    names = names or (["series"] if len(rows) == 1 else [f"series_{n}" for n in range(1, len(rows) + 1)])
+    if len(names) != len(rows):
+        raise DataError(
+            f"{reading.name}: the headers hold {counted(len(rows), 'key')}, but the names for them are "
+            f"{listed(names)}. Set source.series_key to a name for each, from the top or the left."
+        )
+    spelling = {fold(name): name for name in pool.missing_keys}
+    names = [spelling.get(fold(name), name) for name in names]
+    pool.missing_keys = [name for name in pool.missing_keys if name not in names]
+    if is_inferred:
+        reading.note(f"Read each of {len(values):,} columns as a series, labelled under {listed(names)}.")
+    reading.choose(series_key=names[0] if len(names) == 1 else names)
+    return [
+        replace(column_of(labels), name=name, position=values[0].position + index)
+        for index, (name, labels) in enumerate(zip(names, rows, strict=True))
+    ]
+
+
+def spread(cells: list[str]) -> list[str]:
+    """A header written once over a group of columns, repeated over each of them."""
+    return list(accumulate(cells, lambda before, cell: cell or before))
+
+
+def _spread_groups(rows: list[list[str]]) -> list[list[str]]:
+    """`spread` on each row, where a group ends with the group above it."""
+    filled: list[list[str]] = []
+    for cells in rows:
+        row = list(cells)
+        for at in range(1, len(row)):
+            if not row[at] and all(upper[at] == upper[at - 1] for upper in filled):
+                row[at] = row[at - 1]
+        filled.append(row)
+    return filled
+
+
+def _levels(values: list[Column]) -> list[int]:
+    """The header rows that hold labels, as opposed to units or a caption over all the columns."""
+    levels = []
+    for level in range(len(values[0].headers)):
+        cells = {column.headers[level] for column in values} - {""}
+        if len(cells) > 1 and not all(re.fullmatch(r"[(\[].*[)\]]", cell) for cell in cells):
+            levels.append(level)
+    return levels or [next(level for level, cell in enumerate(values[0].headers) if cell)]
+
+
+def _split(
+    headers: list[str], count: int, values: list[Column], pool: Pool, is_inferred: bool
+) -> list[list[str]]:
+    reading = pool.reading
+    if reading.layout.series_pattern:
+        parts = [_match(header, column, reading) for header, column in zip(headers, values, strict=True)]
+        return [list(labels) for labels in zip(*parts, strict=True)]
+    for joiner in _JOINERS:
+        parts = [[part.strip() for part in header.split(joiner)] for header in headers]
+        if all(len(labels) == count or (len(labels) < count and is_total(labels[-1])) for labels in parts):
+            padded = [labels + [""] * (count - len(labels)) for labels in parts]
+            return [list(labels) for labels in zip(*padded, strict=True)]
+    advice = (
+        f"If headers such as {quoted(headers[0])} hold {count} labels each, set source.series_pattern to a "
+        'regular expression with a group for each, such as "(...)(..)".'
+    )
+    if is_inferred:
+        pool.require_keys(f" {advice}")
+    raise DataError(f"{reading.name}: the headers do not split into the keys of source.series_key. {advice}")
+
+
+def _match(header: str, column: Column, reading: Reading) -> list[str]:
+    if match := re.fullmatch(reading.layout.series_pattern or "", header):
+        return list(match.groups(""))
+    raise DataError(
+        f"{reading.name}, column {letters(column.position)}: the header {quoted(header)} does not fit "
+        "source.series_pattern. Correct the pattern, or list the column in source.ignore."
+    )

@@ -1,0 +1,152 @@
+"""Handing out a table's columns to their roles."""
+
+from dataclasses import dataclass, field, replace
+from difflib import get_close_matches
+
+import numpy as np
+
+from data_lake.errors import DataError
+from data_lake.tables.cells import BLANK, Column
+from data_lake.tables.kinds import Kind, kind_of
+from data_lake.tables.reading import NoTableError, Reading, listed, quoted
+from data_lake.tables.words import MEASURES, PASSED_THROUGH, ROW_NUMBERS, fold, words_of
+
+
+@dataclass(frozen=True)
+class Roles:
+    """A rectangle of numbers, with what labels its rows and its columns.
+
+    `keys` are certain. `candidates` become keys if they behave like keys, and `coded` names those of
+    them that hold whole numbers. `dates` are the parts of a row's date. `periods` and `series` label
+    the `values` columns, with a row for each.
+    """
+
+    keys: list[Column]
+    candidates: list[Column]
+    dates: list[Column]
+    values: list[Column]
+    coded: frozenset[str] = frozenset()
+    periods: Column | None = None
+    series: list[Column] = field(default_factory=list)
+    is_long: bool = False
+
+
+class Pool:
+    """The columns that have no role yet."""
+
+    def __init__(self, columns: list[Column], reading: Reading) -> None:
+        self.reading = reading
+        self.all = columns
+        self.free = list(columns)
+        self.keys: list[Column] = []
+        self.missing_keys: list[str] = []
+        self._kinds: dict[int, Kind] = {}
+        for name in reading.layout.ignore:
+            self.remove(*(self.named(name) or [self.claim(name, "source.ignore")]))
+        for name in reading.keys:
+            self._claim_key(name)
+        if not reading.is_history:
+            for name in sorted(PASSED_THROUGH):
+                if self.named(name):
+                    self._claim_key(name)
+
+    def _claim_key(self, name: str) -> None:
+        # htsflow's own output calls a key named date `date_key`.
+        found = self.named(f"{name}_key") if fold(name) in ("date", "value", self.reading.measure) else []
+        if found := found or self.named(name):
+            self.remove(found[0])
+            self.keys.append(replace(found[0], name=name))
+        else:
+            self.missing_keys.append(name)
+
+    def kind(self, column: Column) -> Kind:
+        if column.position not in self._kinds:
+            self._kinds[column.position] = kind_of(column)
+        return self._kinds[column.position]
+
+    def of_kind(self, *kinds: Kind) -> list[Column]:
+        return [column for column in self.free if self.kind(column) in kinds]
+
+    def named(self, name: str) -> list[Column]:
+        wanted = fold(name)
+        found = [column for column in self.free if fold(column.name) == wanted]
+        found = found or [column for column in self.free if wanted in map(fold, column.headers)]
+        return [column for column in found if column.name == name] or found
+
+    def remove(self, *columns: Column) -> None:
+        gone = {column.position for column in columns}
+        self.free = [column for column in self.free if column.position not in gone]
+
+    def claim(self, name: str, setting: str) -> Column:
+        found = self.named(name)
+        if not found:
+            if any(fold(column.name) == fold(name) for column in self.all):
+                raise DataError(
+                    f"{self.reading.name}: the column {quoted(name)} cannot be {setting}, since it is "
+                    "already a key or named by another setting."
+                )
+            raise self.not_found(name, setting)
+        if len(found) > 1:
+            raise DataError(
+                f"{self.reading.name} has {len(found)} columns called {quoted(name)}. Rename one."
+            )
+        self.remove(found[0])
+        return found[0]
+
+    def not_found(self, name: str, wanted_by: str, advice: str = "") -> NoTableError:
+        names = {fold(column.name): column.name for column in self.all}
+        close = get_close_matches(fold(name), names, n=1, cutoff=0.5)
+        nearest = f" The nearest is {quoted(names[close[0]])}." if close else ""
+        return NoTableError(
+            f"{self.reading.name} has no column {quoted(name)} ({wanted_by}). "
+            f"Its columns are {listed(names.values())}.{nearest}{advice}"
+        )
+
+    def require_keys(self, advice: str = "") -> None:
+        if self.missing_keys:
+            raise self.not_found(self.missing_keys[0], "a key in the structure", advice)
+
+    def leave_out(self, columns: list[Column], reason: str) -> None:
+        if columns:
+            self.remove(*columns)
+            self.reading.note(f"Left out {listed(column.name for column in columns)}: {reason}.")
+
+    def leave_out_row_numbers(self) -> None:
+        self.leave_out([column for column in self.of_kind("whole") if _numbers_rows(column)], "row numbers")
+
+    def roles(self, dates: list[Column], values: list[Column]) -> Roles:
+        """The roles, once the dates and the values are taken. What is left is a key or is left out."""
+        self.remove(*dates, *values)
+        self.remove(*(column for column in self.free if is_empty(column)))
+        amounts = self.of_kind("number") + [column for column in self.of_kind("whole") if is_measure(column)]
+        self.leave_out(amounts, "numbers other than those to read")
+        coded = frozenset(column.name for column in self.of_kind("whole"))
+        return Roles(self.keys, self.free, dates, values, coded)
+
+
+def is_measure(column: Column) -> bool:
+    words = words_of(column.name)
+    return not MEASURES.isdisjoint(words) and words[-1] not in (
+        "id",
+        "code",
+        "org",
+        "group",
+        "center",
+        "centre",
+    )
+
+
+def is_empty(column: Column) -> bool:
+    return not (column.codes != BLANK).any()
+
+
+def _numbers_rows(column: Column) -> bool:
+    name = " ".join(column.headers)
+    if len(column) < 2 or not all(word in ROW_NUMBERS or word in ("0", "number") for word in words_of(name)):
+        return False
+    head = [column.text(row) for row in range(min(len(column), 1000))]
+    if not all(text.isdecimal() and len(text) < 18 for text in head):
+        return False
+    steps = np.diff(np.array(list(map(int, head))))
+    # Unnamed years or periods rise too, but start higher.
+    return bool((steps > 0).all()) and int(head[0]) < 1000

@@ -1,0 +1,150 @@
+"""Deciding whether a table is long, has a column per period, or has a column per series."""
+
+from dataclasses import replace
+
+from data_lake.errors import DataError
+from data_lake.tables.blanks import carried_down
+from data_lake.tables.cells import Column
+from data_lake.tables.date_columns import counted_dates, find_dates, guess_dates
+from data_lake.tables.groups import count_groups
+from data_lake.tables.kinds import is_date
+from data_lake.tables.per_period import find_periods, per_period
+from data_lake.tables.per_series import per_series
+from data_lake.tables.reading import NoTableError, Reading, listed, quoted
+from data_lake.tables.roles import Pool, Roles, is_empty, is_measure
+from data_lake.tables.words import VALUE, date_part, fold, words_of
+
+
+def assign_roles(columns: list[Column], reading: Reading) -> Roles:
+    layout = reading.layout
+    pool = Pool(columns, reading)
+    if layout.first_period:
+        return _dated_rows(pool, [counted_dates(columns[0], reading)])
+    dates = [] if layout.layout == "column_per_period" and not _has_year(pool) else find_dates(pool)
+    if layout.layout == "column_per_period" or not (layout.layout or layout.value or layout.series_key):
+        years = dates if len(dates) == 1 and date_part(dates[0].name) == "year" else []
+        periods, levels = find_periods(pool, bool(years))
+        has_year = any(char.isdigit() for text in periods.values() for char in text[2:])
+        if years and periods and not any(map(is_date, periods.values())) and not _all_digits(periods):
+            reading.choose(date=years[0].name)
+            return per_period(pool, periods, levels, years)
+        # Beside a column of dates, headers such as 2001 and 2002 are the codes of series.
+        if periods and (not dates or layout.layout or (has_year and sum(map(is_date, periods.values())) > 1)):
+            return per_period(pool, periods, levels, [])
+        if layout.layout:
+            raise NoTableError(
+                f"{reading.name} has no periods in its header: {listed(c.name for c in columns)}. "
+                "Check source.layout, source.header_row and source.date_format."
+            )
+    dates = dates or guess_dates(pool)
+    names = [column.name for column in dates]
+    reading.choose(date=names[0] if len(names) == 1 else names)
+    return _dated_rows(pool, dates)
+
+
+def _has_year(pool: Pool) -> bool:
+    return bool(pool.reading.layout.date) or any(date_part(column.name) == "year" for column in pool.free)
+
+
+def _all_digits(periods: dict[Column, str]) -> bool:
+    return all(text.isdigit() for text in periods.values())
+
+
+def _dated_rows(pool: Pool, dates: list[Column]) -> Roles:
+    layout = pool.reading.layout
+    pool.remove(*dates)
+    wide = layout.layout == "column_per_series" or (
+        not layout.layout and bool(layout.series_key or layout.series_pattern)
+    )
+    value = None if wide else _named_value(pool)
+    pool.leave_out_row_numbers()
+    repeats = [column for column in pool.of_kind("whole") if _is_calendar(column)]
+    if value or len(repeats) < len(pool.of_kind("whole", "number")):
+        pool.leave_out(repeats, "the dates say the same")
+    if wide or (value is None and not layout.layout and _looks_per_series(pool, dates)):
+        return per_series(pool, dates)
+    value = value or _only_value(pool, dates)
+    pool.require_keys()
+    pool.reading.choose(layout="long", value=value.name)
+    return replace(pool.roles(dates, [value]), is_long=True)
+
+
+def _is_calendar(column: Column) -> bool:
+    return (
+        len(words_of(column.name)) == 1
+        and date_part(column.name) is not None
+        and not column.name.endswith("s")
+    )
+
+
+def _named_value(pool: Pool) -> Column | None:
+    reading = pool.reading
+    if reading.layout.value:
+        return pool.claim(reading.layout.value, "source.value")
+    if pool.named(reading.measure):
+        return pool.claim(reading.measure, "source.value")
+    if reading.is_history:
+        # Y is also a usual name for a series, or for one of several measures.
+        names = VALUE if pool.named("ds") or any(fold(c.name) == "ds" for c in pool.all) else VALUE - {"y"}
+        if len(called := [c for c in pool.of_kind("whole", "number") if fold(c.name) in names]) == 1:
+            return pool.claim(called[0].name, "source.value")
+    return None
+
+
+def _looks_per_series(pool: Pool, dates: list[Column]) -> bool:
+    """Whether there is a row per date with only series beside it. Beside labels they may be measures."""
+    numbers = [column for column in pool.of_kind("whole", "number") if not is_empty(column)]
+    if (
+        len(numbers) < 2
+        or pool.keys
+        or any(is_measure(column) and len(words_of(column.name)) == 1 for column in numbers)
+    ):
+        return False
+    rows = len(numbers[0])
+    distinct = count_groups([column.as_labels().codes for column in dates], rows)
+    constant = any(
+        len(column.as_labels().texts) == 1 and len(column.sample(2)) > 1 for column in pool.of_kind("text")
+    )
+    return distinct > 0.8 * rows and not (constant and pool.missing_keys)
+
+
+def _only_value(pool: Pool, dates: list[Column]) -> Column:
+    reading = pool.reading
+    numbers = [column for column in pool.of_kind("whole", "number") if not is_empty(column)]
+    if not numbers:
+        pool.require_keys()
+        raise NoTableError(
+            f"{reading.name} has no column of numbers. Its columns are "
+            f"{listed(column.name for column in pool.all)}. Set source.value to see what is wrong with one."
+        )
+    if len(numbers) == 1:
+        return numbers[0]
+    codes = _code_columns(pool, dates, numbers)
+    numbers = [column for column in numbers if column not in codes]
+    if len(numbers) > 1:
+        pool.require_keys(" If its columns are series, set source.series_key to the name of their key.")
+        raise DataError(
+            f"{reading.name} has several columns of numbers: {listed(column.name for column in numbers)}. "
+            "Set source.value to the one to use, or source.layout to column_per_series if each is a series."
+        )
+    reading.note(
+        f"Took {quoted(numbers[0].name)} as the numbers, and {listed(c.name for c in codes)} as labels."
+    )
+    return numbers[0]
+
+
+def _code_columns(pool: Pool, dates: list[Column], numbers: list[Column]) -> list[Column]:
+    """Whole numbers that tell rows of one date apart and that come back date after date, as labels do."""
+    rows = len(numbers[0])
+    when = [carried_down(column.as_labels().codes) for column in dates]
+    labels = [carried_down(column.as_labels().codes) for column in pool.keys + pool.of_kind("text")]
+    periods, told_apart = count_groups(when, rows), count_groups(when + labels, rows)
+    whole = {c: c.as_labels() for c in numbers if pool.kind(c) == "whole" and not is_measure(c)}
+    found: list[Column] = []
+    for column in sorted(whole, key=lambda column: len(whole[column].texts))[: len(numbers) - 1]:
+        trial = [*labels, carried_down(whole[column].codes)]
+        now = count_groups(when + trial, rows)
+        if now > told_apart and now >= max(2, periods / 2) * count_groups(trial, rows):
+            found.append(column)
+            labels, told_apart = trial, now
+    return found

@@ -1,0 +1,87 @@
+"""The words by which headers and cells are recognised, as `plain` spells them."""
+
+import re
+import unicodedata
+
+
+def fold(text: str) -> str:
+    """A name without the differences that never matter: case, spacing and Unicode form."""
+    return " ".join(unicodedata.normalize("NFKC", text).casefold().split())
+
+
+def plain(text: str) -> str:
+    """`fold`, and without accents."""
+    if text.isascii():
+        return " ".join(text.lower().split())
+    return "".join(c for c in unicodedata.normalize("NFD", fold(text)) if not unicodedata.combining(c))
+
+
+def words_of(name: str) -> list[str]:
+    return re.findall(r"[^\W_]+|#", plain(re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name)))
+
+
+def _set(words: str) -> frozenset[str]:
+    return frozenset(words.split())
+
+
+DATE = _set("date data fecha datum ds datetime timestamp period periodo periode time")
+DATE_PARTS = {
+    "year": _set("year yr ano anio annee an jahr"),
+    "half": _set("half semester semestre halbjahr"),
+    "quarter": _set("quarter qtr trimestre trim quartal"),
+    "month": _set("month mon mes mois monat"),
+    "week": _set("week wk semana semaine woche kw"),
+    "day": _set("day dia jour tag"),
+    "hour": _set("hour hours hr time hora heure stunde uhrzeit zeit"),
+}
+VALUE = _set("value values valor valeur wert y")
+MEASURES = VALUE | _set(
+    "price preco precio prix preis cost custo costo revenue receita sales vendas ventas umsatz amount "
+    "quantity qty quantidade cantidad menge units volume count profit margin discount weight stock "
+    "temperature temp rate share percent average mean forecast residual actual fitted lo hi population"
+)
+REMARKS = _set(
+    "note notes nota notas comment comments comentario comentarios remark remarks obs observacao "
+    "observacoes observaciones bemerkung kommentar commentaire footnote footnotes memo flag flags"
+)
+ROW_NUMBERS = _set("# n no nr row index idx id line linha unnamed")
+CODES = _set("id code codigo cod key sku")
+PASSED_THROUGH = _set("span origin cutoff")
+
+MISSING = _set("na n/a n.a. n.a #n/a #n/d #nv <na> nan null none nd n/d n.d. s/d . .. ... x : ? \\n missing")
+DASHES = _set("- – — −")
+
+_TOTAL = re.compile(r"\b(sub)?(totals?|totais|totales|totaux|sum|soma|summe|gesamt\w*|ytd|acumulado)\b|^all$")
+
+_MONTH_NAMES = (
+    "january janeiro enero januar janner janvier",
+    "february fevereiro febrero februar fevrier",
+    "march marco marzo marz maerz mars mrz",
+    "april abril avril",
+    "may maio mayo mai",
+    "june junho junio juni juin",
+    "july julho julio juli juillet",
+    "august agosto aout",
+    "september setembro septiembre setiembre septembre",
+    "october outubro octubre oktober octobre",
+    "november novembro noviembre novembre",
+    "december dezembro diciembre dezember decembre",
+)
+MONTHS = {
+    name[:length]: number
+    for number, names in enumerate(_MONTH_NAMES, 1)
+    for name in names.split()
+    for length in (3, 4, 5, None)
+    if name[:length] != "jui"  # juin or juillet
+}
+
+
+def is_total(text: str) -> bool:
+    return _TOTAL.search(plain(text)) is not None
+
+
+def date_part(name: str) -> str | None:
+    """Which part of a date a header names: "year" for Ano or fiscal_year."""
+    words = words_of(name)
+    parts = [part for part, names in DATE_PARTS.items() if names.intersection(words)]
+    return parts[0] if len(parts) == 1 else None
