@@ -1,0 +1,75 @@
+"""Models and methods by name, with their options checked against the function that implements them."""
+
+import inspect
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from functools import partial
+from importlib import import_module
+from typing import Any, get_type_hints
+
+from pydantic import TypeAdapter, ValidationError
+
+from hts_core.errors import InputError, suggest
+
+Named = str | Mapping[str, Any]
+"""A model or method as users write it: `"ols"`, or `{"mint_shrink": {"center": True}}`."""
+
+
+@dataclass(frozen=True)
+class Choice:
+    name: str
+    options: Mapping[str, Any] = field(default_factory=dict)
+
+    @property
+    def label(self) -> str:
+        """The name in tables and in MLflow."""
+        options = ", ".join(f"{key}={value}" for key, value in sorted(self.options.items()))
+        return f"{self.name}({options})" if options else self.name
+
+
+@dataclass(frozen=True)
+class Catalogue:
+    """Names, each with the `module:function` below `package` that implements it.
+
+    A function's keyword-only parameters are its options. Modules are imported on first use.
+    """
+
+    kind: str
+    package: str
+    entries: Mapping[str, str]
+
+    def choose(self, named: Named, /, **more_options: Any) -> Choice:
+        name, options = self._split(named)
+        if name not in self.entries:
+            raise InputError(f'There is no {self.kind} "{name}". {suggest(name, self.entries)}')
+        given = {**options, **more_options}
+        return Choice(name, {key: self._checked(name, key, value) for key, value in given.items()})
+
+    def bind(self, choice: Choice) -> Callable[..., Any]:
+        return partial(self._function(choice.name), **choice.options)
+
+    def _function(self, name: str) -> Callable[..., Any]:
+        module, _, function = self.entries[name].partition(":")
+        return getattr(import_module(f"{self.package}.{module}"), function)
+
+    def _split(self, named: Named) -> tuple[str, Mapping[str, Any]]:
+        if isinstance(named, str):
+            return named.strip(), {}
+        if isinstance(named, Mapping) and len(named) == 1:
+            [(name, options)] = named.items()
+            if options is None or isinstance(options, Mapping):
+                return str(name), options or {}
+        raise InputError(f"A {self.kind} is a name, or {{name: {{option: value}}}}; got {named!r}.")
+
+    def _checked(self, name: str, option: str, value: Any) -> Any:
+        function = self._function(name)
+        parameters = inspect.signature(function).parameters.values()
+        known = [parameter.name for parameter in parameters if parameter.kind is parameter.KEYWORD_ONLY]
+        if option not in known:
+            raise InputError(f'{name} has no option "{option}". {suggest(str(option), known)}')
+        try:
+            hint = get_type_hints(function, include_extras=True)[option]
+            return TypeAdapter(hint).validate_python(value)
+        except ValidationError as error:
+            reason = error.errors()[0]["msg"].removeprefix("Value error, ")
+            raise InputError(f"{name}, option {option}: {reason}; got {value!r}.") from None

@@ -1,0 +1,26 @@
+"""The errors that callers can expect, and help with wording them."""
+
+from collections.abc import Iterable, Sequence
+from difflib import get_close_matches
+
+
+class InputError(ValueError):
+    """A table or a setting is wrong. The message says what was expected, what came and what to do."""
+
+
+class SolverError(RuntimeError):
+    """A solver did not reach an answer."""
+
+
+def suggest(name: str, known: Iterable[str]) -> str:
+    """A sentence or two that lead from a wrong name to a right one."""
+    names = {str(option).casefold(): str(option) for option in known}
+    nearest = get_close_matches(name.casefold(), names, n=1)
+    hint = f'Did you mean "{names[nearest[0]]}"? ' if nearest else ""
+    return f"{hint}Choose from: {', '.join(names.values())}." if names else "There are none."
+
+
+def some(names: Sequence[str], total: int) -> str:
+    """List the first few `names` of `total` things."""
+    rest = total - len(names)
+    return "; ".join(names) + (f"; and {rest:,} more" if rest > 0 else "")

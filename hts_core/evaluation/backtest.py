@@ -1,0 +1,37 @@
+"""Where a backtest's origins lie. An origin is the number of periods that its forecasts may use."""
+
+from pydantic import BaseModel, ConfigDict, NonNegativeInt, PositiveInt
+
+from hts_core.errors import InputError
+from hts_core.history import History
+
+DEFAULT_ORIGINS = 6
+SHORTEST_TRAINING = 3
+
+
+class Backtest(BaseModel):
+    model_config = ConfigDict(extra="forbid", frozen=True)
+
+    origins: NonNegativeInt | None = None
+    step: PositiveInt | None = None
+
+
+def backtest_origins(history: History, horizon: int, backtest: Backtest) -> tuple[int, ...]:
+    """Origins, oldest first. The last one's forecasts end with the history, so every step is scored at all.
+
+    By default they lie one period apart, or a whole horizon for data finer than monthly, and there are
+    only as many as leave two seasons to fit on.
+    """
+    step = backtest.step or (1 if history.calendar.unit == "month" else horizon)
+    last = history.periods - horizon
+    if backtest.origins is None:
+        count = min(DEFAULT_ORIGINS, len(range(last, max(2 * history.season, 8) - 1, -step)))
+    else:
+        count, most = backtest.origins, len(range(last, SHORTEST_TRAINING - 1, -step))
+        if count > most:
+            raise InputError(
+                f"A backtest of {count:,} origins, {step} apart, with a horizon of {horizon} needs "
+                f"{SHORTEST_TRAINING + horizon + (count - 1) * step:,} periods, and the history has "
+                f"{history.periods:,}. Ask for at most {most:,}, or shorten the horizon."
+            )
+    return tuple(last - back * step for back in reversed(range(count)))

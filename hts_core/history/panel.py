@@ -1,0 +1,78 @@
+"""The history of a hierarchy, and what was known of it at any origin."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+import pandas as pd
+
+from hts_core.arrays import Mask, Matrix, Sparse
+from hts_core.history.calendar import Calendar
+from hts_core.history.gaps import fill, lives
+from hts_core.structure import Hierarchy
+
+Missing = Literal["interpolate", "missing", "zero"]
+
+
+@dataclass(frozen=True)
+class Window:
+    """Nodes x periods, as a model gets them.
+
+    `values` is NaN where a model should see nothing: before a series' start, and throughout if it has
+    closed. `reported` is False where a value is absent or was filled in.
+    """
+
+    values: Matrix
+    reported: Mask
+
+
+@dataclass(frozen=True, eq=False)
+class History:
+    """`observed` has a row per series of the table, NaN where it has no value; `parts` sums them to nodes.
+
+    The series are the hierarchy's leaves, or finer where the table has keys that the structure leaves out.
+    """
+
+    hierarchy: Hierarchy
+    calendar: Calendar
+    season: int
+    series: pd.DataFrame
+    observed: Matrix
+    parts: Sparse
+    missing: Missing
+    closed_after: int
+    notes: tuple[str, ...] = ()
+
+    @property
+    def periods(self) -> int:
+        return self.observed.shape[1]
+
+    def window(self, origin: int, nodes: slice = slice(None)) -> Window:
+        """The first `origin` periods of some nodes. Nothing later is looked at, not even to fill a gap."""
+        parts = self.parts[nodes]
+        needed = np.unique(parts.indices)
+        parts, observed = parts[:, needed], self.observed[needed, :origin]
+        absent = np.isnan(observed)
+        if self.missing == "zero" or not absent.any():
+            values = parts @ np.where(absent, 0.0, observed)
+            return Window(values, np.ones(values.shape, dtype=bool))
+
+        life = lives(observed, self.closed_after)
+        reported = parts @ (~absent).astype(np.float32) > 0
+        visible = reported.copy() if self.missing == "missing" else _between_first_and_last(reported)
+        visible[parts @ ~life.closed == 0] = False
+        return Window(np.where(visible, parts @ fill(observed, life), np.nan), reported & visible)
+
+    def actuals(self, origin: int, horizon: int) -> Matrix:
+        """What came after `origin`, to score forecasts on; NaN where none of a node's series has a value."""
+        observed = self.observed[:, origin : origin + horizon]
+        absent = np.isnan(observed)
+        if self.missing == "zero" or not absent.any():
+            return self.parts @ np.nan_to_num(observed)
+        filled = fill(self.observed, lives(self.observed, self.closed_after))[:, origin : origin + horizon]
+        return np.where(self.parts @ ~absent > 0, self.parts @ filled, np.nan)
+
+
+def _between_first_and_last(reported: Mask) -> Mask:
+    started = np.logical_or.accumulate(reported, axis=1)
+    return started & np.logical_or.accumulate(reported[:, ::-1], axis=1)[:, ::-1]

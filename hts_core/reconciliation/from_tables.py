@@ -1,0 +1,122 @@
+"""Line up base forecasts, residuals and a history, given as tables, into one `Problem`."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from hts_core.arrays import Indices, Matrix
+from hts_core.errors import InputError
+from hts_core.history import History, HistoryRules, read_history
+from hts_core.history.calendar import show_date
+from hts_core.reconciliation.problem import Problem
+from hts_core.structure import Hierarchy, Structure
+from hts_core.structure.labels import describe, describe_some, identify, locate
+from hts_core.tables import Rows, read_rows, require_columns
+
+# Columns that tell apart a backtest's several forecasts of one date.
+_ORIGIN_COLUMNS = ("origin", "cutoff")
+
+
+def read_problem(
+    base: pd.DataFrame, residuals: pd.DataFrame | None, history: pd.DataFrame | None, rules: HistoryRules
+) -> tuple[Problem, pd.DatetimeIndex, tuple[str, ...]]:
+    """The problem, the dates of its steps, and notes on the history."""
+    structure = Structure.parse(rules.structure)
+    rows = read_rows(base, "base forecast", structure.keys, "forecast")
+    hierarchy = Hierarchy.from_labels(structure, rows.labels)
+    forecasts = rows.spread()[_positions(hierarchy, rows)]
+    if np.isnan(forecasts).any():
+        node, step = np.argwhere(np.isnan(forecasts))[0]
+        raise InputError(
+            f"The base forecasts have no value for {describe(hierarchy.labels, node)} at "
+            f"{show_date(rows.dates[step])}. Every node needs a forecast for every date."
+        )
+    problem, past = Problem(hierarchy, forecasts), None
+    if history is not None:
+        past = read_history(history, rules)
+        _check_same_nodes(hierarchy, past.hierarchy.labels, "history")
+        problem = replace(problem, history=past.window(_periods_before(past, rows.dates[0])).values)
+    if residuals is not None:
+        problem = replace(problem, residuals=_residuals(residuals, hierarchy, past))
+    return problem, rows.dates, past.notes if past else ()
+
+
+def _positions(hierarchy: Hierarchy, base: Rows) -> Indices:
+    position = locate(hierarchy.labels, base.labels)
+    if (position < 0).any():
+        raise InputError(
+            f"The base forecasts lack {describe_some(hierarchy.labels, np.flatnonzero(position < 0))}. "
+            f'Every node of "{hierarchy.structure}" needs one; a sum over a key has that key empty.'
+        )
+    if len(position) < len(base.labels):
+        extra = np.setdiff1d(np.arange(len(base.labels)), position)
+        raise InputError(
+            f'The base forecasts have series that are no nodes of "{hierarchy.structure}": '
+            f"{describe_some(base.labels, extra)}. Remove them, or cross the keys with *."
+        )
+    return position
+
+
+def _check_same_nodes(hierarchy: Hierarchy, labels: pd.DataFrame, name: str) -> Indices:
+    """Where each node is among `labels`. Leaves are named first, as their parents only follow from them."""
+    position = locate(hierarchy.labels, labels)
+    faults = []
+    if len(extra := np.setdiff1d(np.arange(len(labels)), position)):
+        faults.append(
+            f"The base forecasts lack series of the {name} table: {describe_some(labels, extra[::-1])}."
+        )
+    if len(absent := np.flatnonzero(position < 0)):
+        named = describe_some(hierarchy.labels, absent[::-1])
+        faults.append(f"The base forecasts have series that the {name} table lacks: {named}.")
+    if faults:
+        raise InputError(" ".join(faults))
+    return position
+
+
+def _periods_before(history: History, date: pd.Timestamp) -> int:
+    """A history that runs on into the forecast period must not inform the proportions."""
+    dates = history.calendar.dates(0, history.periods)
+    count = int((_comparable(dates) < _comparable(pd.DatetimeIndex([date]))[0]).sum())
+    if not count:
+        raise InputError(
+            f"The history starts at {history.calendar.show(0)}, which is not before the forecasts."
+        )
+    return count
+
+
+def _residuals(table: pd.DataFrame, hierarchy: Hierarchy, history: History | None) -> Matrix:
+    """Residuals as given, or the errors of past forecasts where the table has those instead."""
+    require_columns(table, "residuals", ["date"])
+    keys = hierarchy.structure.keys
+    of_forecasts = "residual" not in table.columns and "forecast" in table.columns
+    rows = read_rows(table, "residuals", keys, "forecast" if of_forecasts else "residual")
+    position = _check_same_nodes(hierarchy, rows.labels, "residuals")
+    if of_forecasts:
+        rows = replace(rows, values=_actuals(rows, position, history) - rows.values)
+    column = rows.date
+    if origins := [name for name in _ORIGIN_COLUMNS if name in table.columns and name not in keys]:
+        column = pd.factorize(identify(table, origins)[0] * len(rows.dates) + rows.date, sort=True)[0]
+    residuals = rows.spread(column)[position]
+    if np.isnan(residuals).all() and of_forecasts:
+        raise InputError("The past forecasts given as residuals share no date with the history.")
+    return residuals
+
+
+def _actuals(rows: Rows, position: Indices, history: History | None) -> Matrix:
+    if history is None:
+        raise InputError(
+            'The residuals table has "forecast" and no "residual". Give the history too, to score it on.'
+        )
+    period = _comparable(history.calendar.dates(0, history.periods)).get_indexer(_comparable(rows.dates))[
+        rows.date
+    ]
+    actuals = history.actuals(0, history.periods)[np.argsort(position)[rows.series], period]
+    return np.where(period >= 0, actuals, np.nan)
+
+
+def _comparable(dates: pd.DatetimeIndex) -> pd.DatetimeIndex:
+    """Dates without a time zone: whole days as on the wall, other times in UTC."""
+    if dates.tz is None:
+        return dates
+    return dates.tz_localize(None) if (dates == dates.normalize()).all() else dates.tz_convert(None)

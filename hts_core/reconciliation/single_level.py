@@ -1,0 +1,99 @@
+"""Methods that trust one level's forecasts, sum them upwards and split them downwards.
+
+With `nonnegative` they work from base forecasts and proportions cut off at zero.
+"""
+
+from itertools import pairwise
+from typing import Literal
+
+import numpy as np
+
+from hts_core.arrays import Indices, Matrix, mean_of_known, ratio
+from hts_core.reconciliation.paths import ancestors_at, descend, level_keys
+from hts_core.reconciliation.problem import Problem, Solution
+from hts_core.structure.labels import describe_some
+
+
+def bottom_up(problem: Problem) -> Solution:
+    return Solution(_base(problem)[problem.hierarchy.leaves])
+
+
+def top_down_gsa(problem: Problem) -> Solution:
+    """Split the total by the average of the historical proportions (Gross and Sohl's method A)."""
+    return middle_out(problem, level=0, proportions="gsa")
+
+
+def top_down_gsf(problem: Problem) -> Solution:
+    """Split the total by the proportions of the historical averages (Gross and Sohl's method F)."""
+    return middle_out(problem, level=0, proportions="gsf")
+
+
+def top_down_fp(problem: Problem, *, path: str | None = None) -> Solution:
+    """Split each parent as its children's base forecasts do. `path` orders the keys of a crossed structure."""
+    return middle_out(problem, level=0, path=path)
+
+
+def middle_out(
+    problem: Problem,
+    *,
+    level: int | str | None = None,
+    proportions: Literal["fp", "gsa", "gsf"] = "fp",
+    path: str | None = None,
+) -> Solution:
+    """Keep the base forecasts of `level`, by default the first below the total."""
+    hierarchy, base = problem.hierarchy, _base(problem)
+    structure = hierarchy.structure
+    start = level_keys(structure, min(1, len(structure.keys)) if level is None else level, path)
+    diagnostics: dict[str, object] = {"level": structure.level_name(start)}
+    if proportions == "fp":
+        keys, stops = descend(hierarchy, start, path)
+        weights = base
+        diagnostics["path"] = "/".join(keys)
+    else:
+        stops = [ancestors_at(hierarchy, start), hierarchy.leaves]
+        weights = _historical_weights(problem, stops[0], proportions)
+
+    leaves, equal = base[stops[0]], []
+    for parents, children in pairwise(stops):
+        shares, undecided = _shares(problem, weights, parents, children)
+        leaves = leaves * shares
+        equal.append(undecided)
+    if len(nodes := np.unique(np.concatenate([np.empty(0, dtype=np.intp), *equal]))):
+        named = describe_some(hierarchy.labels, nodes)
+        diagnostics["notes"] = [f"Split equally, since the parts sum to zero: {named}."]
+    return Solution(leaves, diagnostics)
+
+
+def _base(problem: Problem) -> Matrix:
+    base = np.where(problem.sizes[:, None] > 0, problem.base, 0.0)
+    return np.maximum(base, 0.0) if problem.nonnegative else base
+
+
+def _historical_weights(problem: Problem, parents: Indices, proportions: str) -> Matrix:
+    """One column, with a weight for each leaf."""
+    hierarchy = problem.hierarchy
+    past = np.nan_to_num(problem.need_history()[hierarchy.leaves])
+    if proportions == "gsa":
+        wholes = (hierarchy.summing @ past)[parents]
+        volumes = (hierarchy.summing @ np.abs(past))[parents]
+        past = ratio(past, np.where(np.abs(wholes) > 1e-12 * volumes, wholes, 0.0))
+    weights = np.zeros((len(hierarchy), 1))
+    weights[hierarchy.leaves, 0] = np.nan_to_num(mean_of_known(past, axis=1))
+    return np.maximum(weights, 0.0) if problem.nonnegative else weights
+
+
+def _shares(problem: Problem, weights: Matrix, parents: Indices, children: Indices) -> tuple[Matrix, Indices]:
+    """Leaf by leaf, its child node's share of its parent node; and the parents that had to be split equally."""
+    nodes, first, child_of_leaf = np.unique(children, return_index=True, return_inverse=True)
+    families, family = np.unique(parents[first], return_inverse=True)
+
+    def in_family(values: Matrix) -> Matrix:
+        sums = np.zeros((len(families), values.shape[1]))
+        np.add.at(sums, family, values)
+        return sums[family]
+
+    active = (problem.sizes[nodes, None] > 0).astype(float)
+    totals, members = in_family(weights[nodes]), in_family(active)
+    cancel = np.abs(totals) <= 1e-12 * in_family(np.abs(weights[nodes]))
+    shares = np.where(cancel, ratio(active, members, 0.0), ratio(weights[nodes], totals, 0.0))
+    return shares[child_of_leaf], families[family[(cancel & (members > 1)).any(axis=1)]]

@@ -1,0 +1,158 @@
+"""The boundary between long tables and arrays. Labels are joined here and nowhere else."""
+
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from hts_core.arrays import Indices, Matrix, Vector
+from hts_core.errors import InputError, suggest
+from hts_core.limits import MAX_CELLS
+from hts_core.structure.labels import describe, identify
+
+OUR_COLUMNS = ("date", "value", "forecast", "residual", "level", "model", "method")
+
+
+@dataclass(frozen=True, eq=False)
+class Rows:
+    """A long table as arrays: row i holds `values[i]` for `labels[series[i]]` at `dates[date[i]]`."""
+
+    name: str
+    labels: pd.DataFrame
+    dates: pd.DatetimeIndex
+    series: Indices
+    date: Indices
+    values: Vector
+
+    def has_duplicates(self) -> bool:
+        return not pd.Index(self.series * len(self.dates) + self.date).is_unique
+
+    def spread(self, column: Indices | None = None) -> Matrix:
+        """A row per series and a column per date, or as `column` says for each row. NaN where absent."""
+        column = self.date if column is None else column
+        shape = len(self.labels), int(column.max()) + 1
+        if shape[0] * shape[1] > MAX_CELLS:
+            raise InputError(
+                f"The {self.name} table has {shape[0]:,} series over {shape[1]:,} periods; "
+                f"the limit on their product is {MAX_CELLS:,}."
+            )
+        cells = self.series * shape[1] + column
+        taken = np.zeros(shape[0] * shape[1], dtype=bool)
+        taken[cells] = True
+        if np.count_nonzero(taken) < len(cells):
+            row = int(pd.Index(cells).duplicated().argmax())
+            raise InputError(
+                f"The {self.name} table has more than one row for {self.describe(row)}. "
+                "Remove the duplicates, or name in the structure the column that tells them apart."
+            )
+        matrix = np.full(len(taken), np.nan)
+        matrix[cells] = self.values
+        return matrix.reshape(shape)
+
+    def describe(self, row: int) -> str:
+        date = str(self.dates[self.date[row]]).removesuffix(" 00:00:00")
+        return f"{describe(self.labels, self.series[row])} at {date}"
+
+
+def read_rows(table: pd.DataFrame, name: str, keys: Sequence[str], measure: str) -> Rows:
+    """Check a table of `keys`, `date` and `measure`, in any row order. `name` is for messages."""
+    require_columns(table, name, ["date", measure])
+    columns = [key_column(table, name, key, measure) for key in keys]
+    if table.empty:
+        raise InputError(f"The {name} table has no rows.")
+    if "span" in table.columns and "span" not in keys and table["span"].nunique() > 1:
+        raise InputError(f"The {name} table has several spans; only one frequency at a time is supported.")
+    series, labels = identify(table, columns)
+    date, dates = read_dates(table["date"], name)
+    rows = Rows(
+        name, labels.set_axis(list(keys), axis=1), dates, series, date, _numbers(table[measure], name)
+    )
+    if np.isinf(rows.values).any():
+        raise InputError(
+            f"The {name} table is infinite for {rows.describe(int(np.isinf(rows.values).argmax()))}."
+        )
+    return rows
+
+
+def require_columns(table: pd.DataFrame, name: str, columns: Sequence[str]) -> None:
+    if not isinstance(table, pd.DataFrame):
+        raise InputError(f"The {name} table must be a pandas DataFrame; got {type(table).__name__}.")
+    if not table.columns.is_unique:
+        raise InputError(
+            f'The {name} table has two columns "{table.columns[table.columns.duplicated()][0]}".'
+        )
+    for column in columns:
+        if column not in table.columns:
+            raise InputError(f'The {name} table has no column "{column}". {suggest(column, table.columns)}')
+
+
+def key_column(table: pd.DataFrame, name: str, key: str, measure: str) -> str:
+    """The column that holds a key: `<key>_key` where the table needs the plain name for itself."""
+    renamed = f"{key}_key"
+    if renamed in table.columns and (key not in table.columns or key in OUR_COLUMNS):
+        return renamed
+    if key in ("date", measure):
+        raise InputError(
+            f'The key "{key}" needs a column of its own in the {name} table: call it "{renamed}".'
+        )
+    require_columns(table, name, [key])
+    return key
+
+
+def read_dates(column: pd.Series, name: str) -> tuple[Indices, pd.DatetimeIndex]:
+    """Each row's position among the sorted, distinct dates."""
+    codes, distinct = pd.factorize(column)
+    if (codes < 0).any():
+        raise InputError(
+            f"The {name} table has no date in the row with index {column.index[codes.argmin()]}."
+        )
+    ranks, dates = pd.factorize(_as_dates(distinct, name), sort=True)
+    return ranks[codes], pd.DatetimeIndex(dates).as_unit("us")
+
+
+def _as_dates(distinct: pd.Index, name: str) -> pd.DatetimeIndex:
+    if isinstance(distinct, pd.CategoricalIndex):
+        distinct = distinct.astype(distinct.categories.dtype)
+    if isinstance(distinct, pd.DatetimeIndex):
+        return distinct
+    if isinstance(distinct, pd.PeriodIndex):
+        return distinct.start_time
+    texts = distinct.astype("str")
+    has_offset = texts.str.contains(r":\d\d(?:\.\d+)?(?:Z|[+-]\d\d:?\d\d)$").any()
+    dates = pd.to_datetime(texts, format="ISO8601", errors="coerce", utc=bool(has_offset))
+    if dates.hasnans:
+        raise InputError(
+            f'The {name} table has the date "{texts[dates.isna()][0]}". '
+            'Dates must be datetimes, periods or ISO text such as "2021-03-01".'
+        )
+    return dates
+
+
+def _numbers(column: pd.Series, name: str) -> Vector:
+    try:
+        if column.dtype.kind not in "mM":
+            return column.to_numpy(dtype=np.float64, na_value=np.nan)
+        wrong = column
+    except (TypeError, ValueError):
+        wrong = column[pd.to_numeric(column, errors="coerce").isna() & column.notna()]
+    example = f' "{wrong.iloc[0]}" (index {wrong.index[0]})' if len(wrong) else " text"
+    raise InputError(f'Column "{column.name}" of the {name} table must hold numbers, and has{example}.')
+
+
+def long_table(labels: pd.DataFrame, dates: pd.DatetimeIndex, columns: Mapping[str, Any]) -> pd.DataFrame:
+    """A row per series and date. A column is a matrix, a value per series, or one value for all."""
+    series = np.repeat(np.arange(len(labels)), len(dates))
+    data = {"date": dates.take(np.tile(np.arange(len(dates)), len(labels)))}
+    for name, values in columns.items():
+        dimensions = np.ndim(values)
+        data[name] = values.reshape(-1) if dimensions == 2 else values.take(series) if dimensions else values
+    return output_keys(labels, data).take(series).reset_index(drop=True).assign(**data)
+
+
+def output_keys(labels: pd.DataFrame, beside: Collection[str]) -> pd.DataFrame:
+    """Labels as users get them: missing where empty, and `<key>_key` where `beside` has a key's name."""
+    taken = {name.casefold() for name in beside}
+    renamed = {key: f"{key}_key" for key in labels.columns if key.casefold() in taken}
+    return labels.where(labels != "").rename(columns=renamed)
