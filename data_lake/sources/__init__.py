@@ -2,14 +2,24 @@
 
 from importlib import import_module
 
+from data_lake.errors import DataError
 from data_lake.sources.base import Source
 
 SOURCES = {
+    "epe": "epe:Epe",
+    "esett": "esett:Esett",
+    "estban": "estban:Estban",
     "example": "example:Example",
     "file": "file:File",
+    "nordpool": "nordpool:NordPool",
+    "ons": "ons:Ons",
+    "sgs": "sgs:Sgs",
+    "sidra": "sidra:Sidra",
 }
 
 
 def source_class(name: str) -> type[Source]:
+    if name not in SOURCES:
+        raise DataError(f'There is no source "{name}". Set source.type to one of {", ".join(SOURCES)}.')
     module, _, attribute = SOURCES[name].partition(":")
     return getattr(import_module(f"{__name__}.{module}"), attribute)

@@ -1,11 +1,14 @@
 """What a source must provide."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from difflib import get_close_matches
 from pathlib import Path
+from typing import Any
 
-from pydantic import BaseModel, ConfigDict
+from pydantic import BaseModel, ConfigDict, ValidationError
 
+from data_lake.errors import DataError
 from data_lake.table import RawFile, Table
 
 
@@ -20,6 +23,13 @@ class Source(BaseModel, ABC):
 
     type: str
 
+    def __init__(self, /, **settings: Any) -> None:
+        try:
+            super().__init__(**settings)
+        except ValidationError as error:
+            # pydantic's own message quotes what was given, and that may be an address with a password.
+            raise DataError(" ".join(_complaints(error, list(self.__class__.model_fields)))) from None
+
     @property
     @abstractmethod
     def is_local(self) -> bool:
@@ -32,3 +42,17 @@ class Source(BaseModel, ABC):
     @abstractmethod
     def parse(self, files: Sequence[RawFile], keys: Sequence[str]) -> Table:
         """Turn what `fetch` gave into a history. `keys` are the columns that the structure names, if any."""
+
+
+def _complaints(error: ValidationError, known: list[str]) -> Iterator[str]:
+    for problem in error.errors():
+        setting = ".".join(["source", *map(str, problem["loc"])])
+        reason = problem["msg"].removeprefix("Value error, ").rstrip(".")
+        if problem["type"] == "extra_forbidden":
+            near = get_close_matches(str(problem["loc"][-1]), known, n=1)
+            hint = f"Did you mean source.{near[0]}?" if near else f"There are {', '.join(sorted(known))}."
+            yield f"{setting} is not a setting of this source. {hint}"
+        elif problem["type"] == "missing":
+            yield f"{setting} is needed."
+        else:
+            yield f"{setting}: {reason}." if problem["loc"] else f"{reason}."

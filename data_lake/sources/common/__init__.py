@@ -1,0 +1,1 @@
+"""What the connectors have in common."""

@@ -1,0 +1,135 @@
+"""ESTBAN: the month-end balances of Brazil's bank branches, in reais."""
+
+import re
+from collections.abc import Mapping, Sequence
+from functools import partial
+from pathlib import Path
+from typing import Annotated, Any
+
+import pandas as pd
+from pydantic import BeforeValidator, Field, StringConstraints, field_validator
+
+from data_lake.errors import DataError
+from data_lake.sources.common.located import local_files
+from data_lake.sources.common.periodic import Part, download_parts, periods
+from data_lake.sources.common.publisher import BadSetting, Publisher
+from data_lake.sources.common.settings import listed
+from data_lake.sources.common.stacking import require_every_month, stack
+from data_lake.sources.estban import geography
+from data_lake.sources.estban.monthly import read_month
+from data_lake.sources.web import Downloader, is_url
+from data_lake.table import RawFile, Table
+
+FOLDER = "https://www.bcb.gov.br/content/estatisticas/estatistica_bancaria_estban/agencia"
+FIRST_MONTH = "2003-01"
+ALL_CREDIT, KINDS_OF_CREDIT = 160, range(161, 180)
+
+State = Annotated[str, StringConstraints(pattern="^[A-Za-z]{2}$", to_upper=True)]
+
+
+class Estban(Publisher):
+    banks: tuple[str, ...] = Field(
+        (), description="The first eight digits of each bank's CNPJ; by default all."
+    )
+    states: Annotated[tuple[State, ...], BeforeValidator(listed)] = Field(
+        (), description="The states to read, such as ES; by default all."
+    )
+    accounts: Annotated[tuple[int, ...], BeforeValidator(listed)] = Field(
+        (161, 162), min_length=1, description="The accounts (verbetes) to read."
+    )
+    municipalities: str | None = Field(
+        None, description="A file that places municipalities in regions: IBGE's JSON list, or a CSV."
+    )
+    recheck_months: int = Field(
+        7, ge=1, le=1200, description="How many of the latest months are asked for again on every run."
+    )
+
+    layout = "one of ESTBAN's monthly files by branch"
+    key_names = ("mesoregion", "microregion", "municipality", "branch", "account")
+    folder_patterns = ("*estban_ag*",)
+
+    @field_validator("banks", mode="before")
+    @classmethod
+    def _are_cnpj_roots(cls, given: Any) -> tuple[str, ...]:
+        items = listed(given)
+        roots = [
+            re.sub(r"[.\s]", "", str(item))
+            for item in (items if isinstance(items, list | tuple) else [items])
+        ]
+        # Padding would hide a mistake: YAML reads an unquoted 00360305 as an octal number.
+        if not all(re.fullmatch(r"\d{8}", root) for root in roots):
+            raise ValueError('expected eight digits for each bank, in quotes if the first is 0: "00360305"')
+        return tuple(dict.fromkeys(roots))
+
+    @field_validator("accounts")
+    @classmethod
+    def _do_not_overlap(cls, accounts: tuple[int, ...]) -> tuple[int, ...]:
+        if ALL_CREDIT in accounts and any(account in KINDS_OF_CREDIT for account in accounts):
+            raise ValueError("160 is the total of the credit accounts, which would be counted twice")
+        return tuple(dict.fromkeys(accounts))
+
+    @field_validator("municipalities")
+    @classmethod
+    def _is_on_disk(cls, path: str | None) -> str | None:
+        if path and is_url(path):
+            raise ValueError("expected a file on disk")
+        return path
+
+    def fetch(self, downloads: Path) -> list[RawFile]:
+        own = local_files(self.municipalities)[:1] if self.municipalities else []
+        places = [RawFile(geography.PREFIX + file.name, file.path, file.origin) for file in own]
+        for file in places:
+            geography.read_places(file)
+        return super().fetch(downloads) + places
+
+    def download(self, web: Downloader) -> list[RawFile]:
+        parts = [
+            Part(month, f"{month.strftime('%Y%m')}_ESTBAN_AG", _addresses(month))
+            for month in periods(self, FIRST_MONTH, "M")
+        ]
+        files = download_parts(self, web, parts, self._check, self.recheck_months)
+        if self.municipalities or self.states == (geography.BUILT_IN_STATE,):
+            return files
+        return [*files, web.get(geography.ADDRESS, f"{geography.PREFIX}ibge.json", geography.read_places)]
+
+    def _check(self, file: RawFile) -> None:
+        month = read_month(file, self.banks, self.states, ()).frame["date"].iloc[0]
+        if not file.name.startswith(f"{month:%Y%m}"):
+            raise DataError(f"{file.name} holds the month {month:%Y-%m}.")
+
+    def read(self, file: RawFile) -> Table:
+        return read_month(file, self.banks, self.states, self.accounts)
+
+    def parse(self, files: Sequence[RawFile], keys: Sequence[str]) -> Table:
+        lists = [file for file in files if geography.is_list(file)]
+        if len(lists) == len(files):
+            raise DataError(f"{files[0].name} is not {self.layout}.")
+        with self.blame():
+            join = partial(self._join, lists, keys)
+            return self.assemble([file for file in files if file not in lists], keys, join)
+
+    def _join(self, lists: Sequence[RawFile], keys: Sequence[str], months: Mapping[str, Table]) -> Table:
+        table = self.clip(stack(months))
+        self.require_rows(table.frame)
+        require_every_month(table.frame["date"].drop_duplicates().dt.to_period("M"), "ESTBAN's files")
+        frame = table.frame.dropna(subset="branch")
+        absent = sorted(set(self.banks) - set(frame["bank"].unique()))
+        if absent or frame.empty:
+            whose = f"the bank {absent[0]}" if absent else "any bank"
+            raise BadSetting(f"ESTBAN has no branches of {whose}. Check source.banks and source.states.")
+        notes = list(table.notes)
+        if len(silent := pd.Index(table.frame["date"].unique()).difference(frame["date"].unique())):
+            notes.append(
+                f"{len(silent)} month(s) from {silent[0]:%Y-%m} list none of the branches asked for."
+            )
+        places = geography.place(frame, lists, keys, notes)
+        rest = ["branch", "account", "date", "value"]
+        own = frame[rest if len(self.banks) == 1 else ["bank", *rest]]
+        return Table(pd.concat([places, own], axis="columns"), tuple(notes))
+
+
+def _addresses(month: pd.Period) -> list[str]:
+    """The ending has changed over the years, and old months are sometimes reissued under a newer one."""
+    usual = ".ZIP" if str(month) <= "2022-11" else ".csv" if str(month) <= "2023-01" else ".csv.zip"
+    endings = dict.fromkeys([usual, ".csv.zip", ".ZIP", ".csv"])
+    return [f"{FOLDER}/{month.strftime('%Y%m')}_ESTBAN_AG{ending}" for ending in endings]

@@ -1,0 +1,90 @@
+"""ONS: Brazil's hourly generation by subsystem and source, in average MW."""
+
+from collections.abc import Mapping
+from typing import Literal
+
+import pandas as pd
+from pydantic import Field
+
+from data_lake.errors import DataError
+from data_lake.sources.common.contents import Unrecognised, dates, numbers, slug
+from data_lake.sources.common.grids import columns_of
+from data_lake.sources.common.hourly import whole_hours
+from data_lake.sources.common.periodic import Part, download_parts, periods
+from data_lake.sources.common.publisher import Publisher
+from data_lake.sources.common.stacking import require_unique
+from data_lake.sources.web import Downloader
+from data_lake.table import RawFile, Table
+
+FOLDER = "https://ons-aws-prod-opendata.s3.amazonaws.com/dataset/balanco_energia_subsistema_ho"
+FIRST_YEAR = "2018"
+SOURCES = {
+    "val_gerhidraulica": "hydro",
+    "val_gertermica": "thermal",
+    "val_gereolica": "wind",
+    "val_gersolar": "solar",
+}
+
+
+class Ons(Publisher):
+    format: Literal["csv", "parquet", "xlsx"] = Field(
+        "csv", description="The form to download. A year that lacks it is taken in another."
+    )
+
+    layout = "one of ONS's yearly energy balances"
+    key_names = ("subsystem", "source")
+    folder_patterns = ("balanco*",)
+
+    def download(self, web: Downloader) -> list[RawFile]:
+        forms = dict.fromkeys([self.format, "csv", "parquet", "xlsx"])
+        parts = []
+        for year in periods(self, FIRST_YEAR, "Y"):
+            name = f"BALANCO_ENERGIA_SUBSISTEMA_{year}"
+            parts.append(Part(year, name, [f"{FOLDER}/{name}.{form}" for form in forms]))
+        return download_parts(self, web, parts, self._check)
+
+    def _check(self, file: RawFile) -> None:
+        years = self.read(file).frame["date"].dt.year
+        if not file.name.endswith(str(int(years.median()))):
+            raise DataError(f"{file.name} holds the year {int(years.median())}.")
+
+    def read(self, file: RawFile) -> Table:
+        raw = columns_of(file, marker="din_instante").rename(columns=slug)
+        raw = raw.rename(columns={"id_subsistena": "id_subsistema"})
+        if "din_instante" not in raw:
+            raise Unrecognised(f"{file.name} is not {self.layout}.")
+        if absent := [column for column in ("id_subsistema", *SOURCES) if column not in raw]:
+            raise DataError(f"{file.name} lacks the column {absent[0]}.")
+        wide = pd.DataFrame(
+            {
+                "subsystem": raw["id_subsistema"].astype("str").str.strip().fillna(""),
+                "date": dates(raw["din_instante"], "ISO8601", f"{file.name}, din_instante"),
+            }
+            | {label: numbers(raw[column], f"{file.name}, {column}") for column, label in SOURCES.items()}
+        )
+        notes = []
+        if (national := wide["subsystem"] == "SIN").any():
+            wide = wide[~national]
+            notes.append("The national total (SIN) was left out: it is summed from the subsystems.")
+        if wide.empty or wide["subsystem"].eq("").any():
+            raise DataError(f"{file.name} has no rows, or rows without a subsystem.")
+        frame = wide.melt(["subsystem", "date"], var_name="source")[[*self.key_names, "date", "value"]]
+        require_unique(frame, file.name)
+        # A country never generates nothing. ONS fills the hour that summer time skipped with zeros.
+        idle = frame["value"].abs().groupby(frame["date"]).transform("max") == 0
+        if idle.any():
+            hours = frame["date"][idle].drop_duplicates()
+            notes.append(
+                f"{file.name}: {len(hours)} hour(s) of only zeros, from {hours.min():%Y-%m-%d %H:%M}, "
+                "were read as missing. ONS writes the hour skipped by summer time that way."
+            )
+        return Table(frame.assign(value=frame["value"].mask(idle)), tuple(notes))
+
+    def join(self, tables: Mapping[str, Table]) -> Table:
+        table = whole_hours(super().join(tables))
+        last = table.frame["date"].max()
+        for name, part in tables.items():
+            end = self.clip(part).frame["date"].max()
+            if end.year < last.year and not end.is_year_end:
+                raise DataError(f"{name} stops on {end:%Y-%m-%d}, before the end of its year.")
+        return table

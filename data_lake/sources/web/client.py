@@ -1,0 +1,137 @@
+"""One download: the request, its redirects, the verdict on the answer, and the cache."""
+
+from collections.abc import Callable, Iterator
+from contextlib import closing, contextmanager
+from datetime import datetime
+from pathlib import Path
+
+import httpx
+
+from data_lake.errors import DataError, SourceError
+from data_lake.sources.web.addresses import mirrored, parse_url, public, same_server
+from data_lake.sources.web.body import Receiver
+from data_lake.sources.web.cache import Entry, Slot
+from data_lake.sources.web.failures import NotPublished, Refused, Setback
+from data_lake.sources.web.retry import PASSING_STATUSES, persist, retry_after
+from data_lake.sources.web.settings import WebSettings
+from data_lake.table import RawFile
+
+MOST_REDIRECTS = 10
+NOTHING_THERE = (204, 404, 410)
+
+Check = Callable[[RawFile], object]
+
+
+class Downloader:
+    """Downloads for one source, over shared connections. Use it with `contextlib.closing`."""
+
+    def __init__(self, settings: WebSettings, downloads: Path) -> None:
+        self._settings = settings
+        self._downloads = downloads
+        self._mirror = parse_url(settings.base_url) if settings.base_url else None
+        try:
+            self._client = httpx.Client(
+                headers={"User-Agent": "htsflow", "Accept-Encoding": "gzip"},
+                timeout=min(settings.timeout, settings.deadline),
+            )
+        except (ImportError, OSError, ValueError, httpx.InvalidURL):
+            raise SourceError(
+                "The environment's proxy or certificate settings cannot be used. "
+                "Check HTTP_PROXY, HTTPS_PROXY, ALL_PROXY and SSL_CERT_FILE."
+            ) from None
+
+    def close(self) -> None:
+        self._client.close()
+
+    def get(self, address: str, name: str, check: Check | None = None) -> RawFile:
+        """The current bytes at `address`. The cache answers only if the server says that it may.
+
+        `check` sees new bytes before they are cached, and rejects them by raising `DataError`.
+        """
+        url = self._locate(address)
+        slot = Slot(self._downloads, str(url))
+        known = slot.load()
+        try:
+            entry = persist(
+                lambda: self._attempt(url, slot, known, name, check), self._settings.retries, public(url)
+            )
+        except OSError as error:
+            raise SourceError(f"Could not save {name} in {self._downloads}: {error.strerror}.") from None
+        return RawFile(name, slot.body(entry), public(url))
+
+    def settled(self, address: str, name: str, since: datetime) -> RawFile | None:
+        """The cached bytes, without a request, if the server vouched for them after `since`."""
+        url = self._locate(address)
+        slot = Slot(self._downloads, str(url))
+        entry = slot.load()
+        if entry is None or entry.checked < since.timestamp():
+            return None
+        return RawFile(name, slot.body(entry), public(url))
+
+    def has_seen(self, address: str) -> bool:
+        return Slot(self._downloads, str(self._locate(address))).exists()
+
+    def _locate(self, address: str) -> httpx.URL:
+        url = parse_url(address)
+        return mirrored(url, self._mirror) if self._mirror else url
+
+    def _attempt(
+        self, url: httpx.URL, slot: Slot, known: Entry | None, name: str, check: Check | None
+    ) -> Entry:
+        receiver = Receiver(self._settings, public(url))
+        with self._open(url, known.conditions() if known else {}) as response:
+            if response.status_code == 304 and known and known.conditions():
+                slot.confirm(known)
+                return known
+            if response.status_code != 200:
+                # A server may quote the request back, and with it the user's secret.
+                secret = url.userinfo or url.query
+                raise _failure(response, public(url), "" if secret else receiver.explanation(response))
+            with slot.scratch() as body:
+                receiver.save(response, body, slot)
+                try:
+                    if check:
+                        check(RawFile(name, body, public(url)))
+                except DataError as error:
+                    raise Setback(f"the answer was not the expected data. {error}") from None
+                return slot.store(body, response.headers.get("ETag"), response.headers.get("Last-Modified"))
+
+    @contextmanager
+    def _open(self, first: httpx.URL, headers: dict[str, str]) -> Iterator[httpx.Response]:
+        """Follow redirects by hand, to see each host before it is contacted."""
+        login = httpx.BasicAuth(first.username, first.password) if first.userinfo else None
+        url = first
+        for _ in range(MOST_REDIRECTS + 1):
+            request = self._client.build_request("GET", url.copy_with(userinfo=b""), headers=headers)
+            try:
+                response = self._client.send(
+                    request, auth=login if same_server(first, url) else None, stream=True
+                )
+            except (httpx.InvalidURL, UnicodeError):
+                raise SourceError(f"{public(first)} leads to an address that is not valid.") from None
+            with closing(response):
+                if response.next_request is None:
+                    yield response
+                    return
+            target = response.next_request.url
+            if target.scheme not in ("https", url.scheme):
+                raise SourceError(f"{public(first)} redirects to {public(target)}, which is less secure.")
+            if self._mirror and not same_server(first, target):
+                raise SourceError(
+                    f"{public(first)} redirects to {public(target)}, "
+                    "but with source.base_url set no other host is contacted."
+                )
+            url = target
+        raise SourceError(f"{public(first)} redirects more than {MOST_REDIRECTS} times.")
+
+
+def _failure(response: httpx.Response, shown: str, explanation: str) -> Exception:
+    status = response.status_code
+    answer = f"HTTP {status} {httpx.codes.get_reason_phrase(status)}".strip()
+    if explanation:
+        answer += f' ("{explanation}")'
+    if status in PASSING_STATUSES:
+        return Setback(f"the server answered {answer}", retry_after(response.headers.get("Retry-After", "")))
+    if status in NOTHING_THERE:
+        return NotPublished(f"There is nothing at {shown}: the server answered {answer}.")
+    return Refused(f"Could not download {shown}: the server answered {answer}.", status)
