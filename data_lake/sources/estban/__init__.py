@@ -16,7 +16,7 @@ from data_lake.sources.common.publisher import BadSetting, Publisher
 from data_lake.sources.common.settings import listed
 from data_lake.sources.common.stacking import require_every_month, stack
 from data_lake.sources.estban import geography
-from data_lake.sources.estban.monthly import read_month
+from data_lake.sources.estban.monthly import national_rows, read_month
 from data_lake.sources.web import Downloader, is_url
 from data_lake.table import RawFile, Table
 
@@ -93,7 +93,7 @@ class Estban(Publisher):
         return [*files, web.get(geography.ADDRESS, f"{geography.PREFIX}ibge.json", geography.read_places)]
 
     def _check(self, file: RawFile) -> None:
-        month = read_month(file, self.banks, self.states, ()).frame["date"].iloc[0]
+        _, month, _ = national_rows(file)
         if not file.name.startswith(f"{month:%Y%m}"):
             raise DataError(f"{file.name} holds the month {month:%Y-%m}.")
 

@@ -51,9 +51,10 @@ def place(
     branches: pd.DataFrame, lists: Sequence[RawFile], keys: Sequence[str], notes: list[str]
 ) -> pd.DataFrame:
     """The geographic keys of each row. A later list overrides an earlier one."""
-    known = pd.concat([read_places(file) for file in (BUILT_IN, *lists)])
+    built_in = read_places(BUILT_IN)
+    known = pd.concat([built_in, *map(read_places, lists)])
     known = known[~known.index.duplicated(keep="last")]
-    codes = _codes(branches)
+    codes = _codes(branches, built_in["municipality"])
     places = known.reindex(codes).set_axis(branches.index)
     unplaced = branches[places["municipality"].isna()]
     if len(unplaced) and (not keys or {"mesoregion", "microregion"} & set(keys)):
@@ -71,10 +72,9 @@ def place(
     return places
 
 
-def _codes(branches: pd.DataFrame) -> pd.Series:
+def _codes(branches: pd.DataFrame, built_in: pd.Series) -> pd.Series:
     """Where a file gives no IBGE code, the one that its state and name have in other rows or in the list."""
     codes = branches["code"].where(branches["code"].str.fullmatch(r"\d{7}"))
     codes = codes.fillna(codes.groupby([branches["uf"], branches["name"]]).transform("last"))
-    built_in = read_places(BUILT_IN)["municipality"]
     by_name = branches["name"].map(dict(zip(built_in, built_in.index, strict=True)))
     return codes.fillna(by_name.where(branches["uf"] == BUILT_IN_STATE).astype("str"))

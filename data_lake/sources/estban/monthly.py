@@ -26,6 +26,36 @@ def read_month(file: RawFile, banks: Sequence[str], states: Sequence[str], accou
 
     The first row has only a date, so that a month is known to be there even if it has no such branch.
     """
+    raw, month, balances = national_rows(file, accounts)
+    raw = raw.assign(CNPJ=raw["CNPJ"].str.strip(" '").str.zfill(8), UF=raw["UF"].str.strip())
+    for column, wanted in (("CNPJ", banks), ("UF", states)):
+        raw = raw[raw[column].isin(wanted)] if wanted else raw
+    branches = pd.DataFrame(
+        {
+            "uf": raw["UF"],
+            "code": raw["CODMUN_IBGE"].str.strip() if "CODMUN_IBGE" in raw else "",
+            "name": raw["MUNICIPIO"].map({name: slug(name) for name in raw["MUNICIPIO"].unique()}),
+            "bank": raw["CNPJ"],
+            "branch": raw["AGENCIA"].str.strip(" '").str.zfill(14),
+        },
+        dtype="str",
+    ).assign(date=month)
+    values = {label: numbers(raw[title], f"{file.name}, {title}") for title, label in balances.items()}
+    frame = branches.assign(**values).melt(list(branches.columns), var_name="account")
+    frame = frame.groupby([*branches.columns[:-1], "account", "date"], as_index=False).sum(min_count=1)
+    notes = []
+    if len(silent := _silent_banks(frame)):
+        frame["value"] = frame["value"].mask(frame["bank"].isin(silent))
+        who = f"the bank {silent[0]} has" if len(silent) == 1 else f"{len(silent)} banks have"
+        notes.append(f"In {month:%Y-%m} {who} only zeros, as when nothing is reported: read as missing.")
+    marker = pd.DataFrame({"date": [month]}).reindex(columns=frame.columns).astype(frame.dtypes)
+    return Table(pd.concat([marker, frame], ignore_index=True), tuple(notes))
+
+
+def national_rows(
+    file: RawFile, accounts: Sequence[int] = ()
+) -> tuple[pd.DataFrame, pd.Timestamp, dict[str, str]]:
+    """Every row as text, the file's month, and the label of each account's column."""
     text = text_of(file)
     header = re.search(rb"^(#DATA_BASE;[^\r\n]*)", text[: 2**16], re.MULTILINE)
     if header is None:
@@ -44,31 +74,7 @@ def read_month(file: RawFile, banks: Sequence[str], states: Sequence[str], accou
     months = dates(raw["#DATA_BASE"].drop_duplicates(), "%Y%m", f"{file.name}, #DATA_BASE")
     if len(months) != 1:
         raise DataError(f"{file.name} should hold one month, and holds {len(months)}.")
-    raw = raw.assign(CNPJ=raw["CNPJ"].str.strip(" '").str.zfill(8), UF=raw["UF"].str.strip())
-    for column, wanted in (("CNPJ", banks), ("UF", states)):
-        raw = raw[raw[column].isin(wanted)] if wanted else raw
-    branches = pd.DataFrame(
-        {
-            "uf": raw["UF"],
-            "code": raw["CODMUN_IBGE"].str.strip() if coded else "",
-            "name": raw["MUNICIPIO"].map({name: slug(name) for name in raw["MUNICIPIO"].unique()}),
-            "bank": raw["CNPJ"],
-            "branch": raw["AGENCIA"].str.strip(" '").str.zfill(14),
-        },
-        dtype="str",
-    ).assign(date=months.iloc[0])
-    values = {label: numbers(raw[title], f"{file.name}, {title}") for title, label in balances.items()}
-    frame = branches.assign(**values).melt(list(branches.columns), var_name="account")
-    frame = frame.groupby([*branches.columns[:-1], "account", "date"], as_index=False).sum(min_count=1)
-    notes = []
-    if len(silent := _silent_banks(frame)):
-        frame["value"] = frame["value"].mask(frame["bank"].isin(silent))
-        who = f"the bank {silent[0]} has" if len(silent) == 1 else f"{len(silent)} banks have"
-        notes.append(
-            f"In {months.iloc[0]:%Y-%m} {who} only zeros, as when nothing is reported: read as missing."
-        )
-    marker = pd.DataFrame({"date": months}).reindex(columns=frame.columns).astype(frame.dtypes)
-    return Table(pd.concat([marker, frame], ignore_index=True), tuple(notes))
+    return raw, months.iloc[0], balances
 
 
 def _column(titles: list[str], account: int, name: str) -> str:
