@@ -120,10 +120,13 @@ def _means_fill(
         has_parts, adds_up = _compare_with_parts(written, when, values[rows])
         if has_parts and adds_up:
             return False
-        if not has_parts and _are_leaves(written, [keys.index(key) for key in changed], is_pivot):
-            return False
-        if not has_parts and is_pivot:
-            return True
+        if not has_parts:
+            positions = [keys.index(key) for key in changed]
+            could_be_tree = _could_be_leaves(written, positions)
+            if is_pivot and not (could_be_tree and _siblings_to_the_left(written, positions[0])):
+                return True
+            if could_be_tree and not is_pivot:
+                return False
     key = changed[0]
     new = filled[keys.index(key)]
     row = int(((key.codes != new.codes) & has_data).argmax())
@@ -154,14 +157,20 @@ def _compare_with_parts(
     return has_parts, adds_up
 
 
-def _are_leaves(keys: list[np.ndarray], changed: list[int], is_pivot: bool) -> bool:
-    """Whether the blanks are those of an uneven tree whose children stand to the left of their parents."""
-    for index in changed:
-        blank = keys[index] == BLANK
-        parents = group_ids(keys[:index] + keys[index + 1 :], len(blank))
+def _could_be_leaves(keys: list[np.ndarray], positions: list[int]) -> bool:
+    """Whether the rows with blanks have nothing below them on any date, as leaves of an uneven tree."""
+    for at in positions:
+        blank = keys[at] == BLANK
+        parents = group_ids(keys[:at] + keys[at + 1 :], len(blank))
         if np.isin(parents[blank], parents[~blank]).any():
             return False
-        children = count_groups([codes[~blank] for codes in keys], int((~blank).sum()))
-        if is_pivot and children == len(np.unique(parents[~blank])):
-            return False
     return True
+
+
+def _siblings_to_the_left(keys: list[np.ndarray], at: int) -> bool:
+    """Whether several labels of one key share their other labels, as children left of their parent do."""
+    complete = np.logical_and.reduce([codes != BLANK for codes in keys])
+    labels, count = [codes[complete] for codes in keys], int(complete.sum())
+    return at < len(keys) - 1 and count_groups(labels, count) > count_groups(
+        labels[:at] + labels[at + 1 :], count
+    )

@@ -114,9 +114,8 @@ def _day_or_month(column: Column, options: Options, reading: Reading) -> str:
         return way
     clocks = {way: [found[way].clock for found in open_.values()] for way in ways if not against[way]}
     possible = [way for way in ways[:2] if way in clocks]
-    if forms.YEAR_FIRST in clocks and all(
-        _extent(clocks[ways[2]]) < _extent(clocks[way]) for way in possible
-    ):
+    example = column.texts[next(iter(open_))].as_py()
+    if ways[2] in clocks and _year_may_lead(clocks[ways[2]], [clocks[way] for way in possible], example):
         raise DataError(
             f"{_cell(column, next(iter(open_)))} could start or end with its year. "
             'Set source.date_format, for example "%y-%m-%d" or "%d-%m-%y".'
@@ -166,8 +165,19 @@ def _month_or_quarter(column: Column, options: Options, reading: Reading) -> str
     return forms.AS_QUARTER
 
 
-def _extent(clocks: list[datetime]) -> float:
-    return (max(clocks) - min(clocks)).total_seconds()
+def _year_may_lead(year_first: list[datetime], others: list[list[datetime]], example: str) -> bool:
+    """Whether dates such as 21-03-01 are as likely to start with their year as to end with it."""
+    if any(map(_is_regular, others)):
+        return False
+    if not others or _is_regular(year_first):
+        return True
+    # Days taken for years scatter the dates over decades. Only hyphens commonly follow a leading year.
+    margin = 2 * 366 if "-" in example else 0
+    return _extent(year_first) < min(map(_extent, others)) + margin
+
+
+def _extent(clocks: list[datetime]) -> int:
+    return (max(clocks) - min(clocks)).days
 
 
 def _is_regular(clocks: list[datetime], step: int | None = None) -> bool:

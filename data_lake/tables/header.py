@@ -89,13 +89,15 @@ def _count(row: list[str]) -> int:
 def _is_heading(row: list[str]) -> bool:
     """Whether a row could name columns: it holds only words, or else periods where data would be."""
     cells = [cell for cell in row if cell]
+    dates = [cell for cell in cells if is_date(cell)]
     numbers = [cell for cell in cells if is_number(cell) and not is_date(cell)]
     if numbers:
-        names_date = plain(cells[0]) in DATE and not any(map(is_date, cells))
-        return names_date or are_periods(numbers) or sum(map(is_date, cells)) > 2 * len(numbers) + 1
-    dates = sum(map(is_date, cells))
+        if len(dates) > 1 and all(len(n) == 4 and any(n in date for date in dates) for n in numbers):
+            return True  # Years among their months.
+        names_date = plain(cells[0]) in DATE and not dates
+        return names_date or are_periods(numbers) or len(dates) > 2 * len(numbers) + 1
     marks = sum(is_mark(cell) and not cell.isalpha() for cell in cells)
-    return dates > 1 or (dates == 0 and marks == 0)
+    return len(dates) > 1 or not (dates or marks)
 
 
 def _main_row(top: dict[int, list[str]], name: str) -> int:

@@ -11,7 +11,7 @@ from data_lake.tables.blanks import carried_down
 from data_lake.tables.cells import BLANK, Column
 from data_lake.tables.groups import count_groups
 from data_lake.tables.reading import Reading, listed
-from data_lake.tables.words import REMARKS, words_of
+from data_lake.tables.words import REMARKS, fold, words_of
 
 Codes = dict[Column, np.ndarray]
 
@@ -107,5 +107,8 @@ def _is_level(column: Column, keys: list[Column], is_coded: bool, reading: Readi
     blanks = sum((key.codes == BLANK).astype(np.int16) for key in keys)
     if all(key.position < column.position for key in keys) and (blank & (blanks == 0)).any():
         return False
-    # To the right of the keys, a label on the grand total's row describes the row and not a series.
-    return column.position < min(key.position for key in keys) or not (~blank & (blanks == len(keys))).any()
+    is_parent = len(keys) == 1 and len(column.texts) > 1 and fold(column.name) not in ("level", "model")
+    if is_parent or column.position < min(key.position for key in keys):
+        return True
+    # A label on the grand total's row describes that row, and not a series.
+    return not (~blank & (blanks == len(keys))).any()

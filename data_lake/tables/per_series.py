@@ -2,7 +2,6 @@
 
 import re
 from dataclasses import replace
-from itertools import accumulate
 
 from data_lake.errors import DataError
 from data_lake.tables.cells import Column, column_of, letters
@@ -69,11 +68,11 @@ def header_labels(pool: Pool, rows: list[list[str]], values: list[Column], corne
 
 def spread(cells: list[str]) -> list[str]:
     """A header written once over a group of columns, repeated over each of them."""
-    return list(accumulate(cells, lambda before, cell: cell or before))
+    return _spread_groups([cells])[0]
 
 
 def _spread_groups(rows: list[list[str]]) -> list[list[str]]:
-    """`spread` on each row, where a group ends with the group above it."""
+    """Each header repeated to its right, as far as the group above it reaches."""
     filled: list[list[str]] = []
     for cells in rows:
         row = list(cells)

@@ -79,7 +79,7 @@ def _label_rows(
     roles: Roles, numbers: Numbers, reading: Reading
 ) -> tuple[list[Column], list[Column], np.ndarray]:
     """The keys and dates of the rows with their blanks settled, and which rows are observations."""
-    has_data = numbers.written.any(axis=1)
+    has_data = np.asarray(numbers.written.any(axis=1))
     keys = choose_keys(roles.keys, roles.candidates, roles.coded, roles.dates, reading)
     totals = undated_totals(roles.keys + roles.candidates, roles.dates, has_data)
     dates = fill_dates(roles.dates, keys, has_data & ~totals, reading)
