@@ -22,9 +22,7 @@ def carried_down(codes: np.ndarray, written: np.ndarray | None = None) -> np.nda
     return codes[np.maximum.accumulate(source, out=source)]
 
 
-def fill_dates(
-    dates: list[Column], keys: list[Column], has_data: np.ndarray, reading: Reading
-) -> list[Column]:
+def fill_dates(dates: list[Column], keys: list[Column], has_data: np.ndarray, reading: Reading) -> list[Column]:
     """The parts of the date, each repeated down where it is written once over its rows."""
     filled = []
     for column in dates:
@@ -53,9 +51,7 @@ def resolve_blanks(
     if setting == "subtotal" or not any((key.codes == BLANK).any() for key in keys):
         return keys
     filled = _filled(keys)
-    changed = [
-        key for key, new in zip(keys, filled, strict=True) if ((key.codes != new.codes) & has_data).any()
-    ]
+    changed = [key for key, new in zip(keys, filled, strict=True) if ((key.codes != new.codes) & has_data).any()]
     if setting == "fill":
         return filled
     if not changed:
@@ -63,9 +59,7 @@ def resolve_blanks(
     if not _means_fill(keys, filled, changed, dates, values, has_data):
         reading.choose(blank_labels="subtotal")
         return keys
-    reading.note(
-        f"Repeated the labels of {listed(key.name for key in changed)} in the blank cells beneath them."
-    )
+    reading.note(f"Repeated the labels of {listed(key.name for key in changed)} in the blank cells beneath them.")
     reading.choose(blank_labels="fill")
     return filled
 
@@ -136,9 +130,7 @@ def _means_fill(
     )
 
 
-def _compare_with_parts(
-    keys: list[np.ndarray], when: list[np.ndarray], values: np.ndarray
-) -> tuple[bool, bool]:
+def _compare_with_parts(keys: list[np.ndarray], when: list[np.ndarray], values: np.ndarray) -> tuple[bool, bool]:
     """Whether any row with blanks has rows that it could sum, and whether all such rows do sum them."""
     blank = [codes == BLANK for codes in keys]
     patterns = group_ids(blank, len(values))
@@ -171,6 +163,4 @@ def _siblings_to_the_left(keys: list[np.ndarray], at: int) -> bool:
     """Whether several labels of one key share their other labels, as children left of their parent do."""
     complete = np.logical_and.reduce([codes != BLANK for codes in keys])
     labels, count = [codes[complete] for codes in keys], int(complete.sum())
-    return at < len(keys) - 1 and count_groups(labels, count) > count_groups(
-        labels[:at] + labels[at + 1 :], count
-    )
+    return at < len(keys) - 1 and count_groups(labels, count) > count_groups(labels[:at] + labels[at + 1 :], count)

@@ -9,6 +9,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 BLANK = -1
+_STEP = 1 << 20
 Rows = np.ndarray | range
 
 
@@ -49,7 +50,8 @@ class Column:
     def used(self) -> np.ndarray:
         """Which of the texts some row holds."""
         used = np.zeros(len(self.texts) + 1, dtype=bool)
-        used[self.codes] = True
+        for start in range(0, len(self), _STEP):  # NumPy copies an index to 64 bits.
+            used[self.codes[start : start + _STEP]] = True
         return used[:-1]
 
     def first_row(self, code: int) -> int:
@@ -81,9 +83,7 @@ class Grid:
 
     columns: list[Column]
     names: list[str] | None = None  # Where the format keeps them apart from the cells.
-    widths: dict[int, int] = field(
-        default_factory=dict
-    )  # Rows of a text file with too few or too many cells.
+    widths: dict[int, int] = field(default_factory=dict)  # Rows of a text file with too few or too many cells.
     separator: str | None = None
     timezones: dict[int, str] = field(default_factory=dict)
 
@@ -100,24 +100,26 @@ class ColumnBuilder:
 
     def __init__(self) -> None:
         self._texts: list[pa.Array] = []
-        self._typed: list[np.ndarray] = []
+        self._typed: list[bool] = []
         self._codes: list[np.ndarray] = []
-        self._count = 0
 
     def add(self, cells: pa.Array, typed: bool = False) -> None:
         encoded = cells.dictionary_encode()
         texts = pc.utf8_trim(encoded.dictionary.cast(pa.string()), _SPACES)
-        recode = np.arange(self._count, self._count + len(texts) + 1, dtype=np.int32)
+        recode = np.arange(len(texts) + 1).astype(np.min_scalar_type(-len(texts) - 1))
         recode[np.append(pc.binary_length(texts).to_numpy() == 0, True)] = BLANK
         self._codes.append(recode[encoded.indices.fill_null(BLANK).to_numpy()])
         self._texts.append(texts)
-        self._typed.append(np.full(len(texts), typed))
-        self._count += len(texts)
+        self._typed.append(typed)
 
     def finish(self) -> Column:
-        codes = np.concatenate([np.empty(0, dtype=np.int32), *self._codes])
+        codes = np.empty(sum(map(len, self._codes)), dtype=np.int32)
+        row = offset = 0
+        for batch, texts in zip(self._codes, self._texts, strict=True):
+            codes[row : row + len(batch)] = np.where(batch == BLANK, BLANK, batch + np.int32(offset))
+            row, offset = row + len(batch), offset + len(texts)
         self._codes.clear()
-        typed = np.concatenate([np.empty(0, dtype=bool), *self._typed])
+        typed = np.repeat(np.array(self._typed, dtype=bool), np.array(list(map(len, self._texts)), dtype=int))
         return Column(pa.chunked_array(self._texts, pa.string()), typed, codes)
 
 
@@ -161,6 +163,11 @@ _SPACES = "".join(c for c in map(chr, range(0x3001)) if c.isspace()) + "\ufeff\u
 
 
 def _composed(texts: pa.Array) -> pa.Array:
-    accented = pc.invert(pc.string_is_ascii(texts))
-    composed = [unicodedata.normalize("NFC", text) for text in texts.filter(accented).to_pylist()]
-    return pc.replace_with_mask(texts, accented, pa.array(composed, pa.string())) if composed else texts
+    """One spelling for labels that look the same: composed accents, and ordinary spaces where both occur."""
+    unusual = pc.invert(pc.string_is_ascii(texts))
+    composed = [unicodedata.normalize("NFC", text) for text in texts.filter(unusual).to_pylist()]
+    if not composed:
+        return texts
+    texts = pc.replace_with_mask(texts, unusual, pa.array(composed, pa.string()))
+    spaced = pc.replace_substring(texts, "\xa0", " ")
+    return pc.if_else(pc.is_in(spaced, texts), spaced, texts)

@@ -48,6 +48,12 @@ def guess_dates(pool: Pool) -> list[Column]:
         if _holds_dates(column, pool.reading) and are_periods(sorted(column.as_labels().texts.to_pylist())):
             pool.reading.note(f"Took {quoted(column.name)} as the dates.")
             return [column]
+    for key in pool.keys:
+        if pool.kind(key) == "date":
+            raise NoTableError(
+                f"{pool.reading.name}: the structure names {quoted(key.name)} as a key, which leaves no "
+                "column of dates. Take it out of the structure, or set source.date to another column."
+            )
     raise NoTableError(
         f"{pool.reading.name} has no column of dates, and no dates in its header. Its columns are "
         f"{listed(column.name for column in pool.all)}. Set source.date (with source.date_format if the "
@@ -62,15 +68,11 @@ def counted_dates(like: Column, reading: Reading) -> Column:
     text = reading.layout.first_period or ""
     found = set(readings(text).values())
     if len(found) != 1:
-        raise DataError(
-            f"source.first_period: expected a period such as 2004-01 or 2004Q1, not {quoted(text)}."
-        )
+        raise DataError(f"source.first_period: expected a period such as 2004-01 or 2004Q1, not {quoted(text)}.")
     first = found.pop()
     frequency = "h" if ":" in text else _FREQUENCIES[first.unit]
     if len(like) > {"h": 24 * 365, "D": 365, "7D": 52, "MS": 12, "QS": 4, "6MS": 2, "YS": 1}[frequency] * 200:
-        raise DataError(
-            f"{reading.name}: {len(like):,} rows from {text} (source.first_period) span centuries."
-        )
+        raise DataError(f"{reading.name}: {len(like):,} rows from {text} (source.first_period) span centuries.")
     periods = pd.date_range(first.clock, periods=len(like), freq=frequency)
     column = column_of(periods.strftime("%Y-%m-%d %H:%M"))
     return replace(column, typed=~column.typed, position=-1, locate=like.locate)
@@ -99,9 +101,7 @@ def _only(columns: list[Column], reading: Reading) -> Column:
 
 
 def _hours(date: Column, named: list[Column]) -> list[Column]:
-    if any(
-        re.search(r"\d:\d\d", text) and not re.search(r"00:00:00(\.0+)?$", text) for text in date.sample()
-    ):
+    if any(re.search(r"\d:\d\d", text) and not re.search(r"00:00:00(\.0+)?$", text) for text in date.sample()):
         return []
     for column in named:
         if column is not date and date_part(column.name) == "hour" and (texts := column.sample()):

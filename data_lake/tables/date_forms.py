@@ -39,7 +39,7 @@ _ENGLISH = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct"
 
 def readings(text: str) -> dict[str, Moment]:
     """Every way to read `text` as a date, by name. Empty if there is none."""
-    day, clock = _split_clock(plain(text))
+    day, clock = _split_clock(plain(text).rstrip("* "))  # An asterisk marks a period as provisional.
     found = {}
     for name, build, parts in _candidates(day):
         try:
@@ -62,9 +62,7 @@ def read_with(text: str, date_format: str) -> Moment | None:
         parsed = datetime.strptime(day, pattern)
         if "%q" in date_format:
             return _period("quarter", parsed.year, parsed.month)
-        unit = (
-            "day" if re.search("%[djuwaAxc]", pattern) else "month" if re.search("%[mb]", pattern) else "year"
-        )
+        unit = "day" if re.search("%[djuwaAxc]", pattern) else "month" if re.search("%[mb]", pattern) else "year"
         moment = Moment(parsed.replace(tzinfo=None), unit, parsed.utcoffset())
         return moment if clock is None else _at(moment, clock)
     except (ValueError, re.error):
@@ -96,9 +94,7 @@ def _at(moment: Moment, clock: re.Match[str]) -> Moment:
         hour = hour % 12 + (12 if clock[5] == "pm" else 0)
     offset = None
     if clock[6]:
-        offset = timedelta(hours=int(clock[8] or 0), minutes=int(clock[9] or 0)) * (
-            -1 if clock[7] == "-" else 1
-        )
+        offset = timedelta(hours=int(clock[8] or 0), minutes=int(clock[9] or 0)) * (-1 if clock[7] == "-" else 1)
     since = timedelta(hours=hour, minutes=minute, seconds=second + float(f"0.{clock[4] or 0}"))
     return Moment(moment.clock + since, "day", offset)
 

@@ -21,9 +21,7 @@ Options = list[dict[str, Moment]]
 
 def read_dates(column: Column, reading: Reading) -> list[Moment]:
     """A moment for each of the column's texts, which must be distinct and in use."""
-    limits.check_count(
-        reading.name, len(column.texts), limits.DATES, "dates", "Sum it to longer periods first."
-    )
+    limits.check_count(reading.name, len(column.texts), limits.DATES, "dates", "Sum it to longer periods first.")
     options = []
     for code, text in enumerate(column.texts.to_pylist()):
         options.append(options_for(text, reading.layout.date_format, bool(column.typed[code])))
@@ -61,9 +59,7 @@ def join_parts(parts: Sequence[Column], reading: Reading) -> Column:
     if (hours := cells.get("hour")) and "24" in hours and not {"0", "00"} & set(hours):
         reading.note("Read hours 1 to 24 as the hours that start at 00:00 to 23:00.")
         cells["hour"] = [str(int(hour) - 1) if hour.isdigit() else hour for hour in hours]
-    joined = column_of(
-        _joined(dict(zip(cells, row, strict=True))) for row in zip(*cells.values(), strict=True)
-    )
+    joined = column_of(_joined(dict(zip(cells, row, strict=True))) for row in zip(*cells.values(), strict=True))
     return replace(joined, codes=joined.codes[codes], locate=parts[-1].locate).as_labels()
 
 
@@ -108,9 +104,7 @@ def _day_or_month(column: Column, options: Options, reading: Reading) -> str:
     if (dayfirst := reading.layout.dayfirst) is not None:
         way = ways[not dayfirst]
         if against[way]:
-            raise DataError(
-                f"{_cell(column, against[way][0])} is no date with the {way}. Check source.dayfirst."
-            )
+            raise DataError(f"{_cell(column, against[way][0])} is no date with the {way}. Check source.dayfirst.")
         return way
     clocks = {way: [found[way].clock for found in open_.values()] for way in ways if not against[way]}
     possible = [way for way in ways[:2] if way in clocks]

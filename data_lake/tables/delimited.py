@@ -38,9 +38,7 @@ def read_delimited(path: Path, reading: Reading, scratch: Path) -> Grid:
     width = _usual_width(_first_rows(head, separator))[0]
     limits.check_shape(reading.name, 1, width)
     try:
-        if separator == " " or re.search(
-            re.escape(separator) + r' +"[^"\r\n]*"', _without_quoted(head, separator)
-        ):
+        if separator == " " or re.search(re.escape(separator) + r' +"[^"\r\n]*"', _without_quoted(head, separator)):
             path = _without_padding(path, separator, scratch)
         return _stream(path, separator, width, reading.name)
     except (pa.ArrowInvalid, csv.Error):
@@ -101,9 +99,7 @@ def _without_padding(path: Path, separator: str, scratch: Path) -> Path:
         path.open(encoding="utf-8-sig", newline="") as old,
         target.open("w", encoding="utf-8", newline="") as new,
     ):
-        csv.writer(new, delimiter=separator).writerows(
-            csv.reader(old, delimiter=separator, skipinitialspace=True)
-        )
+        csv.writer(new, delimiter=separator).writerows(csv.reader(old, delimiter=separator, skipinitialspace=True))
     return target
 
 
@@ -145,6 +141,7 @@ def _stream(path: Path, separator: str, width: int, name: str) -> Grid:
             f"{name}, row {max(ragged) + 1}: this row and {_MOST_RAGGED:,} before it do not have "
             f"{width} cells. Check source.separator, and put quotes around cells that hold it."
         ) from None
+    pa.default_memory_pool().release_unused()
     grid = _with_ragged(builders, ragged, height, separator, name)
     last = grid.columns[-1].text(grid.height - 1) if grid.height else ""
     if any(line.count(separator) >= width - 1 > 0 for line in last.splitlines()[1:]):
@@ -152,9 +149,7 @@ def _stream(path: Path, separator: str, width: int, name: str) -> Grid:
     return grid
 
 
-def _with_ragged(
-    builders: list[ColumnBuilder], ragged: dict[int, str], height: int, separator: str, name: str
-) -> Grid:
+def _with_ragged(builders: list[ColumnBuilder], ragged: dict[int, str], height: int, separator: str, name: str) -> Grid:
     """Put the ragged rows back in their places. Whether they are titles, notes or faults is decided later."""
     width = len(builders)
     rows, widths = [], {}

@@ -6,19 +6,15 @@ from dataclasses import replace
 from itertools import takewhile
 
 import numpy as np
-import pyarrow.compute as pc
 
-from data_lake.errors import DataError
+from data_lake.tables.body import NOTE, check_widths, count_filled, drop_notes, drop_repeats
 from data_lake.tables.cells import BLANK, Column, Grid, Rows, letters
 from data_lake.tables.kinds import are_periods, is_date, is_figure, is_mark, is_number
 from data_lake.tables.reading import NoTableError, Reading, counted, quoted
 from data_lake.tables.words import DATE, is_total, plain
 
 _TOP = 80
-_MOST_NOTES = 60
-_NOTE = re.compile(
-    r"[#*¹²³†]+ |\(\d\) |(sources?|notes?|fontes?|notas?|fuente|quelle|obs)\b ?[:.]|[^:]{3,30}: "
-)
+_TELLING_CELLS = 100
 
 
 def find_table(grid: Grid, reading: Reading) -> list[Column]:
@@ -30,9 +26,9 @@ def find_table(grid: Grid, reading: Reading) -> list[Column]:
         header = _header_rows(grid, filled, reading)
         headers = [grid.row(index) for index in header]
         filled[: header[-1] + 1] = False
-        _drop_repeats(grid, header[-1], filled)
-        _drop_notes(grid, filled, reading)
-        _check_widths(grid, header, filled, reading.name)
+        drop_repeats(grid, header[-1], filled)
+        drop_notes(grid, filled, reading)
+        check_widths(grid, header, filled, reading.name)
     else:
         headers = [grid.names]
     if not filled.any():
@@ -76,19 +72,13 @@ def _header_rows(grid: Grid, filled: np.ndarray, reading: Reading) -> list[int]:
     if header != [0]:
         reading.choose(header_row=header[0] + 1 if len(header) == 1 else [index + 1 for index in header])
     if above := sum(index < header[0] for index in top):
-        reading.note(
-            f"Took row {header[0] + 1} as the header, and left out {counted(above, 'row')} above it."
-        )
+        reading.note(f"Took row {header[0] + 1} as the header, and left out {counted(above, 'row')} above it.")
     return header
-
-
-def _count(row: list[str]) -> int:
-    return len(row) - row.count("")
 
 
 def _is_heading(row: list[str]) -> bool:
     """Whether a row could name columns: it holds only words, or else periods where data would be."""
-    cells = [cell for cell in row if cell]
+    cells = [cell for cell in row if cell][:_TELLING_CELLS]
     dates = [cell for cell in cells if is_date(cell)]
     numbers = [cell for cell in cells if is_number(cell) and not is_date(cell)]
     if numbers:
@@ -100,11 +90,24 @@ def _is_heading(row: list[str]) -> bool:
     return len(dates) > 1 or not (dates or marks)
 
 
+def _is_data(row: list[str], header: list[str]) -> bool:
+    """Whether a row such as "A, 2001, 2002" or "A, NA, NA" is data under `header`, and no heading."""
+    pairs = [(cell, name) for cell, name in zip(row, header, strict=True) if cell]
+    if plain(pairs[0][0]) in DATE or not all(name for _, name in pairs[1:]):
+        return False
+    if sum(map(is_figure, header)) > 1 and pairs[0][1] and not any(is_figure(name) for _, name in pairs):
+        return True
+    return count_filled(header) > 2 and all(is_number(cell) or is_mark(cell) for cell, _ in pairs[-2:])
+
+
 def _main_row(top: dict[int, list[str]], name: str) -> int:
     """The first wide row of words with a table's worth of rows under it."""
-    width = max(map(_count, top.values()))
-    wide = [index for index, row in top.items() if _count(row) >= min(2, width)]
-    headings = {index for index in wide if _is_heading(top[index])}
+    width = max(map(count_filled, top.values()))
+    wide = [index for index, row in top.items() if count_filled(row) >= min(2, width)]
+    headings: set[int] = set()
+    for index in wide:
+        if _is_heading(top[index]) and not (index - 1 in headings and _is_data(top[index], top[index - 1])):
+            headings.add(index)
     runs = {
         index: list(takewhile(lambda row: row not in headings, wide[place + 1 :]))
         for place, index in enumerate(wide)
@@ -112,8 +115,8 @@ def _main_row(top: dict[int, list[str]], name: str) -> int:
     }
     for index, run in runs.items():
         # Lines such as "Exported, 2024-01-05" above a table make a narrow run of their own.
-        if run and max(_count(top[row]) for row in run) > max(2, width / 2):
-            above = [row for row in wide if row < index and _count(top[row]) == width]
+        if run and max(count_filled(top[row]) for row in run) > max(2, width / 2):
+            above = [row for row in wide if row < index and count_filled(top[row]) == width]
             if sum(row not in headings for row in above) < 2:
                 return index
             break
@@ -121,7 +124,7 @@ def _main_row(top: dict[int, list[str]], name: str) -> int:
         if runs and any(runs.values()):
             longest = max(runs, key=lambda index: len(runs[index]))
             return next(index for index in runs if top[index] == top[longest])
-    first = next(index for index in wide if _count(top[index]) > width / 2)
+    first = next(index for index in wide if count_filled(top[index]) > width / 2)
     if first not in headings and not _names_columns(top, first):
         raise NoTableError(
             f"{name}, row {first + 1}: expected the names of the columns, and found data "
@@ -152,79 +155,17 @@ def _extended(main: int, top: dict[int, list[str]]) -> list[int]:
 
 def _groups_columns(row: list[str], below: list[str], left: int) -> bool:
     cells = [cell for cell in row[left + 1 :] if cell]
-    if row[left] and (row[left].endswith(":") or _NOTE.match(plain(row[left]))):
+    if row[left] and (row[left].endswith(":") or NOTE.match(plain(row[left]))):
         return False
-    if row[left] and len(cells) == 1 and _count(below) > 2:
+    if row[left] and len(cells) == 1 and count_filled(below) > 2:
         return re.fullmatch(r"\d{4}", cells[0]) is not None and not is_date(below[-1])
     return bool(cells) and (_is_heading(row) or all(re.fullmatch(r"\d{4}", cell) for cell in cells))
 
 
 def _completes_header(row: list[str], above: list[str], below: list[str] | None) -> bool:
-    if below is None or any(is_figure(cell) or is_mark(cell) or is_total(cell) for cell in row):
+    if below is None or any(is_figure(cell) or is_total(cell) for cell in row):
+        return False
+    # Marks beside a date or a label are data. Alone, a dash is the unit of what has none.
+    if any(map(is_mark, row)) and (row[0] or not any(map(is_date, below))):
         return False
     return all(not above[at] or is_figure(below[at]) for at, cell in enumerate(row) if cell)
-
-
-def _drop_repeats(grid: Grid, header: int, keep: np.ndarray) -> None:
-    """Files joined end to end repeat their header."""
-    names = grid.row(header)
-    if all(is_figure(name) or not name for name in names):
-        return
-    same = keep.copy()
-    for column, name in zip(grid.columns, names, strict=True):
-        if not same.any():
-            return
-        same &= np.append(pc.equal(column.texts, name).to_numpy(), not name)[column.codes]
-    keep &= ~same
-
-
-def _drop_notes(grid: Grid, keep: np.ndarray, reading: Reading) -> None:
-    last = np.flatnonzero(keep)[-_MOST_NOTES:].tolist()
-    rows = {index: grid.row(index) for index in last}
-    width = max(map(_count, rows.values()), default=0)
-    gap = next((index for index in reversed(last[1:]) if not keep[index - 1]), grid.height)
-    set_apart = all(rows[index][0] and _count(rows[index]) < min(3, width) for index in last if index >= gap)
-    notes = list(
-        takewhile(lambda index: _is_note(rows[index], width, set_apart and index >= gap), reversed(last[1:]))
-    )
-    if not notes:
-        return
-    first = next(filter(None, rows[notes[-1]]))
-    if notes[-1] in grid.widths and any(rows[index][0].startswith(first) for index in last[: -len(notes)]):
-        return  # The start of a row of data: the file is cut short.
-    keep[notes] = False
-    reading.note(
-        f"Left out {counted(len(notes), 'row')} below the table, from row {notes[-1] + 1}: {quoted(first)}."
-    )
-
-
-def _is_note(row: list[str], width: int, set_apart: bool) -> bool:
-    cells = [cell for cell in row if cell]
-    if is_figure(cells[0]):
-        return False
-    if set_apart or not any(is_figure(cell) or is_mark(cell) for cell in cells):
-        return set_apart or len(cells) == 1 or not row[-1] or _NOTE.match(plain(cells[0])) is not None
-    return len(cells) < width and bool(_NOTE.match(plain(cells[0]))) and not is_number(row[-1])
-
-
-def _check_widths(grid: Grid, header: list[int], keep: np.ndarray, name: str) -> None:
-    width = len(grid.columns)
-    expected = max(grid.widths.get(index, width) for index in header)
-    faulty = [(index, count) for index, count in grid.widths.items() if keep[index] and count != expected]
-    if expected > width:
-        faulty = [(int(keep.argmax()), width)] if keep.any() else []
-    for column in grid.columns[expected:]:
-        if (beyond := keep & (column.codes != BLANK)).any():
-            faulty.append((int(beyond.argmax()), width))
-    named = max(position + 1 for index in header for position, cell in enumerate(grid.row(index)) if cell)
-    for index, count in sorted(faulty):
-        if count > expected:
-            advice = f"Put quotes around cells that hold {grid.separator!r}, or check source.separator."
-        elif count < named or expected > width:
-            advice = "The file may be cut short, or a separator is missing."
-        else:
-            continue
-        raise DataError(
-            f"{name}, row {index + 1}: expected {expected} cells as in the header, and found {count} "
-            f"({quoted(str(grid.separator).join(grid.row(index)[:count]))}). {advice}"
-        )

@@ -11,7 +11,7 @@ from data_lake.tables.blanks import carried_down
 from data_lake.tables.cells import BLANK, Column
 from data_lake.tables.groups import count_groups
 from data_lake.tables.reading import Reading, listed
-from data_lake.tables.words import REMARKS, fold, words_of
+from data_lake.tables.words import fold, is_remark
 
 Codes = dict[Column, np.ndarray]
 
@@ -35,8 +35,7 @@ def choose_keys(
 
 
 def _plainly_no_key(column: Column, when: list[np.ndarray], periods: int) -> str | None:
-    words = words_of(column.name)
-    if words and words[-1] in REMARKS:
+    if is_remark(column.name):
         return "remarks, not labels"
     if periods > 1 and len(column.texts) > 1 and count_groups([*when, column.codes], len(column)) == periods:
         return "it goes with the date, not with the series"

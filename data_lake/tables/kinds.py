@@ -16,6 +16,8 @@ CURRENCY = r"(?:R\$|US\$|[$€£¥₹])"
 _NUMBER = re.compile(
     rf"[-+−–(]? ?{CURRENCY}?\s?[-+−–(]?(?:\d[\d.,'’\s]*|[.,]\d+)(?:[eE][-+]?\d+)?\s?(?:{CURRENCY}|%)?[-)]?"
 )
+_PLAIN_NUMBER = re.compile(r"-?(0|[1-9]\d*)(\.\d+)?")
+_WHOLE = re.compile(r"\d+(\.0)?")
 
 
 def is_number(text: str) -> bool:
@@ -25,9 +27,7 @@ def is_number(text: str) -> bool:
 def is_mark(text: str) -> bool:
     """Whether `text` stands in for a number, as n/a, a dash and Excel's errors do."""
     word = plain(text)
-    return (
-        word in MISSING or word in DASHES or re.fullmatch(r"#[a-z/0]+[!?]|[-+]?inf(inity)?", word) is not None
-    )
+    return word in MISSING or word in DASHES or re.fullmatch(r"#[a-z/0]+[!?]|[-+]?inf(inity)?", word) is not None
 
 
 @lru_cache(maxsize=4096)
@@ -62,6 +62,8 @@ def are_periods(texts: Sequence[str]) -> bool:
 def kind_of(column: Column) -> Kind:
     """What most of a column's cells are. A "whole" column may as well hold codes as amounts."""
     sample = column.sample()
+    if sample and all(map(_PLAIN_NUMBER.fullmatch, sample)):
+        return "whole" if all(map(_WHOLE.fullmatch, sample)) else "number"
     texts = [text for text in sample if not is_mark(text) and not is_total(text)]
     if not texts:
         # NA and X are also labels.
@@ -71,4 +73,4 @@ def kind_of(column: Column) -> Kind:
     numbers = [text for text in texts if is_number(text)]
     if len(numbers) < len(texts) / 2 or any(re.fullmatch(r"0\d+", text) for text in numbers):
         return "text"
-    return "whole" if all(re.fullmatch(r"\d+(\.0)?", text) for text in numbers) else "number"
+    return "whole" if all(map(_WHOLE.fullmatch, numbers)) else "number"

@@ -49,12 +49,8 @@ class Layout(BaseModel):
     date_format: str | None = Field(
         default=None, description="How dates are written, in strptime's codes, with %q for a quarter."
     )
-    dayfirst: bool | None = Field(
-        default=None, description="Whether 03/04/2021 is 3 April (true) or March 4 (false)."
-    )
-    timezone: str | None = Field(
-        default=None, description="The time zone of clock times, such as Europe/Stockholm."
-    )
+    dayfirst: bool | None = Field(default=None, description="Whether 03/04/2021 is 3 April (true) or March 4 (false).")
+    timezone: str | None = Field(default=None, description="The time zone of clock times, such as Europe/Stockholm.")
     blank_labels: Literal["fill", "subtotal"] | None = Field(
         default=None,
         description="Whether a blank label repeats the one above (fill) or sums over that key (subtotal).",
@@ -78,9 +74,7 @@ class Layout(BaseModel):
     def _one_character(cls, separator: str | None) -> str | None:
         if separator in ("tab", "\\t"):
             return "\t"
-        if separator is not None and (
-            len(separator) != 1 or not separator.isascii() or separator in '"\r\n\0'
-        ):
+        if separator is not None and (len(separator) != 1 or not separator.isascii() or separator in '"\r\n\0'):
             raise ValueError('expected one character, such as ";", or the word tab')
         return separator
 

@@ -82,9 +82,7 @@ def _pattern(decimal: str, thousands: str | None) -> str:
     point = re.escape(decimal)
     marks = [" ", "'", "," if decimal == "." else "."] if thousands is None else list(thousands)
     # Groups of two are the Indian way, as in 12,34,567.
-    grouped = [
-        rf"[1-9]\d{{0,2}}(?:[{mark}]\d{{3}})+|[1-9]\d?(?:[{mark}]\d\d)+[{mark}]\d{{3}}|" for mark in marks
-    ]
+    grouped = [rf"[1-9]\d{{0,2}}(?:[{mark}]\d{{3}})+|[1-9]\d?(?:[{mark}]\d\d)+[{mark}]\d{{3}}|" for mark in marks]
     return rf"^[-+]?(?:(?:{''.join(grouped)}\d+)(?:{point}\d*)?|{point}\d+)(?:[eE][-+]?\d+)?$"
 
 
@@ -110,9 +108,7 @@ def _decimal_mark(
         if not marked.any():
             continue
         bare = _bare(texts)
-        point, comma = (
-            marked & _mask(pc.match_substring_regex(bare, _pattern(m, layout.thousands))) for m in ".,"
-        )
+        point, comma = (marked & _mask(pc.match_substring_regex(bare, _pattern(m, layout.thousands))) for m in ".,")
         if (point != comma).any():
             decimal, only = (",", comma & ~point) if comma.sum() > point.sum() else (".", point & ~comma)
             if decimal == ",":
@@ -137,9 +133,7 @@ def _not_a_number(column: Column, row: int, decimal: str, proof: int | None) -> 
     start = f"{column.locate(row)}: {quoted(text)}"
     if np.isfinite(_floats(_bare(pa.array([text])), "," if decimal == "." else ".", None)[0]):
         if proof is None:
-            return DataError(
-                f"{start} does not fit source.decimal and source.thousands. Correct it, or them."
-            )
+            return DataError(f"{start} does not fit source.decimal and source.thousands. Correct it, or them.")
         return DataError(
             f"{start} does not have the decimal mark of {quoted(column.text(proof))} higher or lower in the "
             "table. Write all numbers one way; source.decimal says which."
@@ -161,9 +155,7 @@ def _collect_units(texts: pa.Array, numeric: np.ndarray, start: int, units: dict
 def _report_units(column: Column, units: dict[str, int], reading: Reading) -> None:
     signs = [unit for unit in units if unit]
     if len(signs) > 1 or (signs == ["%"] and "" in units):
-        one, other = sorted(column.first_row(units[unit]) for unit in (signs if len(signs) > 1 else units))[
-            :2
-        ]
+        one, other = sorted(column.first_row(units[unit]) for unit in (signs if len(signs) > 1 else units))[:2]
         raise DataError(
             f"{column.locate(other)}: {quoted(column.text(other))} is not in the unit of "
             f"{quoted(column.text(one))}. Numbers that are added up must share one unit."

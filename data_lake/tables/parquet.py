@@ -28,15 +28,11 @@ def read_parquet(path: Path, reading: Reading) -> Grid:
                     builder.add(cells, typed=not pa.types.is_string(cells.type))
     except (pa.ArrowException, OSError, UnicodeError) as error:
         cause = str(error).strip().partition("\n")[0].rstrip(".")
-        raise DataError(
-            f"{reading.name} cannot be read as Parquet ({cause}). Copy or export it again."
-        ) from None
+        raise DataError(f"{reading.name} cannot be read as Parquet ({cause}). Copy or export it again.") from None
     return Grid(
         [builder.finish() for builder in builders],
         names=["" if field.name.startswith("__index_level_") else field.name.strip() for field in fields],
-        timezones={
-            index: field.type.tz for index, field in enumerate(fields) if getattr(field.type, "tz", None)
-        },
+        timezones={index: field.type.tz for index, field in enumerate(fields) if getattr(field.type, "tz", None)},
     )
 
 

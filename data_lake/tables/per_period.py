@@ -79,6 +79,7 @@ def _labels(texts: list[str]) -> Column:
 
 
 def _with_year(year: str, part: str) -> str:
+    year = year.rstrip("* ")
     if not re.fullmatch(r"\d{4}", year):
         return ""
     return f"{year}-{part}" if part.isdecimal() else f"{part} {year}"
@@ -87,9 +88,7 @@ def _with_year(year: str, part: str) -> str:
 def _periods_among(headers: Periods, reading: Reading) -> Periods:
     date_format = reading.layout.date_format
     # R writes X2021.01, and reshaping tools write sales_2021_01.
-    prefixes = [
-        match[0] for text in headers.values() if (match := re.match(r"[A-Za-z]+[_.]?(?=\d{4})", text))
-    ]
+    prefixes = [match[0] for text in headers.values() if (match := re.match(r"[A-Za-z]+[_.]?(?=\d{4})", text))]
     if len(set(prefixes)) == 1 and len(prefixes) > 1 and not date_format and not is_part_of_year(prefixes[0]):
         headers = {column: text.removeprefix(prefixes[0]) for column, text in headers.items()}
     found = {column: text for column, text in headers.items() if options_for(text, date_format, typed=True)}
@@ -103,9 +102,7 @@ def _longer_periods(periods: Periods, reading: Reading) -> list[Column]:
     """Years or quarters among shorter periods, which are their totals."""
     lengths = {}
     for column, text in periods.items():
-        found = options_for(text, reading.layout.date_format, typed=True) or options_for(
-            f"{plain(text)} 2001", None
-        )
+        found = options_for(text, reading.layout.date_format, typed=True) or options_for(f"{plain(text)} 2001", None)
         lengths[column] = min(UNITS.index(next(iter(found.values())).unit), UNITS.index("month"))
     shortest = max(lengths.values())
     return [column for column, length in lengths.items() if length < shortest]

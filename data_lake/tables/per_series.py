@@ -5,9 +5,10 @@ from dataclasses import replace
 
 from data_lake.errors import DataError
 from data_lake.tables.cells import Column, column_of, letters
+from data_lake.tables.kinds import is_number
 from data_lake.tables.reading import NoTableError, Reading, as_list, counted, listed, quoted
 from data_lake.tables.roles import Pool, Roles
-from data_lake.tables.words import fold, is_total
+from data_lake.tables.words import fold, is_remark, is_total
 
 _JOINERS = ("|", "/", " - ", "_", ":", ".", "-", " ")
 
@@ -16,6 +17,13 @@ def per_series(pool: Pool, dates: list[Column]) -> Roles:
     values = pool.of_kind("whole", "number")
     if not values:
         raise NoTableError(f"{pool.reading.name} has no column of numbers.")
+    # A series that is mostly words is still a series, whose bad cells must be named.
+    mixed = [
+        column
+        for column in pool.of_kind("text")
+        if column.position > values[0].position and not is_remark(column.name) and any(map(is_number, column.sample()))
+    ]
+    values = sorted(values + mixed, key=lambda column: column.position)
     pool.leave_out([column for column in values if not any(column.headers)], "there is no header")
     values = [column for column in values if any(column.headers)]
     if not values:
@@ -37,12 +45,7 @@ def header_labels(pool: Pool, rows: list[list[str]], values: list[Column], corne
     pattern = reading.layout.series_pattern
     if pattern and not names and len(re.compile(pattern).groupindex) == re.compile(pattern).groups:
         names = list(re.compile(pattern).groupindex)
-    if (
-        not names
-        and len(corner) > 1
-        and all(corner)
-        and {*map(fold, pool.missing_keys)} <= {*map(fold, corner)}
-    ):
+    if not names and len(corner) > 1 and all(corner) and {*map(fold, pool.missing_keys)} <= {*map(fold, corner)}:
         names = corner
     is_inferred = not names
     names = names or pool.missing_keys
@@ -57,7 +60,7 @@ def header_labels(pool: Pool, rows: list[list[str]], values: list[Column], corne
     spelling = {fold(name): name for name in pool.missing_keys}
     names = [spelling.get(fold(name), name) for name in names]
     pool.missing_keys = [name for name in pool.missing_keys if name not in names]
-    if is_inferred:
+    if not reading.layout.series_key:
         reading.note(f"Read each of {len(values):,} columns as a series, labelled under {listed(names)}.")
     reading.choose(series_key=names[0] if len(names) == 1 else names)
     return [
@@ -93,9 +96,7 @@ def _levels(values: list[Column]) -> list[int]:
     return levels or [next(level for level, cell in enumerate(values[0].headers) if cell)]
 
 
-def _split(
-    headers: list[str], count: int, values: list[Column], pool: Pool, is_inferred: bool
-) -> list[list[str]]:
+def _split(headers: list[str], count: int, values: list[Column], pool: Pool, is_inferred: bool) -> list[list[str]]:
     reading = pool.reading
     if reading.layout.series_pattern:
         parts = [_match(header, column, reading) for header, column in zip(headers, values, strict=True)]

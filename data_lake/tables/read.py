@@ -76,17 +76,14 @@ def _choose_sheet(book: Workbook, reading: Reading) -> Found:
         names = [name for name in book.sheets if fold(name) == fold(wanted)][:1]
         if not names:
             raise DataError(
-                f"{reading.name} has no sheet {quoted(wanted)} (source.sheet). "
-                f"Its sheets are {listed(book.sheets)}."
+                f"{reading.name} has no sheet {quoted(wanted)} (source.sheet). Its sheets are {listed(book.sheets)}."
             )
     tables: dict[str, Found | DataError] = {}
     refusals: list[tuple[int, NoTableError]] = []
     for name in names:
         grid = book.grid(name)
         try:
-            tables[name] = _arrange(
-                grid, reading.within(f"sheet {quoted(name)}") if len(book.sheets) > 1 else reading
-            )
+            tables[name] = _arrange(grid, reading.within(f"sheet {quoted(name)}") if len(book.sheets) > 1 else reading)
         except NoTableError as error:
             refusals.append((grid.height * len(grid.columns), error))
         except DataError as error:

@@ -87,9 +87,7 @@ class Pool:
                 )
             raise self.not_found(name, setting)
         if len(found) > 1:
-            raise DataError(
-                f"{self.reading.name} has {len(found)} columns called {quoted(name)}. Rename one."
-            )
+            raise DataError(f"{self.reading.name} has {len(found)} columns called {quoted(name)}. Rename one.")
         self.remove(found[0])
         return found[0]
 

@@ -58,7 +58,7 @@ def _dated_rows(pool: Pool, dates: list[Column]) -> Roles:
     )
     value = None if wide else _named_value(pool)
     pool.leave_out_row_numbers()
-    repeats = [column for column in pool.of_kind("whole") if _is_calendar(column)]
+    repeats = [column for column in pool.of_kind("whole") if _repeats_date(column, dates)]
     if value or len(repeats) < len(pool.of_kind("whole", "number")):
         pool.leave_out(repeats, "the dates say the same")
     if wide or (value is None and not layout.layout and _looks_per_series(pool, dates)):
@@ -69,12 +69,12 @@ def _dated_rows(pool: Pool, dates: list[Column]) -> Roles:
     return replace(pool.roles(dates, [value]), is_long=True)
 
 
-def _is_calendar(column: Column) -> bool:
-    return (
-        len(words_of(column.name)) == 1
-        and date_part(column.name) is not None
-        and not column.name.endswith("s")
-    )
+def _repeats_date(column: Column, dates: list[Column]) -> bool:
+    """Whether a column such as year or month number says nothing that the dates do not."""
+    if fold(column.name).endswith("s") or len(words_of(column.name)) > 1 or date_part(column.name) is None:
+        return False
+    *when, own = (carried_down(part.as_labels().codes) for part in (*dates, column))
+    return count_groups([*when, own], len(own)) == count_groups(when, len(own))
 
 
 def _named_value(pool: Pool) -> Column | None:
@@ -102,9 +102,7 @@ def _looks_per_series(pool: Pool, dates: list[Column]) -> bool:
         return False
     rows = len(numbers[0])
     distinct = count_groups([column.as_labels().codes for column in dates], rows)
-    constant = any(
-        len(column.as_labels().texts) == 1 and len(column.sample(2)) > 1 for column in pool.of_kind("text")
-    )
+    constant = any(len(column.as_labels().texts) == 1 and len(column.sample(2)) > 1 for column in pool.of_kind("text"))
     return distinct > 0.8 * rows and not (constant and pool.missing_keys)
 
 
@@ -127,9 +125,7 @@ def _only_value(pool: Pool, dates: list[Column]) -> Column:
             f"{reading.name} has several columns of numbers: {listed(column.name for column in numbers)}. "
             "Set source.value to the one to use, or source.layout to column_per_series if each is a series."
         )
-    reading.note(
-        f"Took {quoted(numbers[0].name)} as the numbers, and {listed(c.name for c in codes)} as labels."
-    )
+    reading.note(f"Took {quoted(numbers[0].name)} as the numbers, and {listed(c.name for c in codes)} as labels.")
     return numbers[0]
 
 

@@ -75,9 +75,7 @@ def tidy(roles: Roles, numbers: Numbers, reading: Reading, stored_zone: str | No
     return pd.DataFrame({**labels, "date": instants.array.take(when), reading.measure: values}, copy=False)
 
 
-def _label_rows(
-    roles: Roles, numbers: Numbers, reading: Reading
-) -> tuple[list[Column], list[Column], np.ndarray]:
+def _label_rows(roles: Roles, numbers: Numbers, reading: Reading) -> tuple[list[Column], list[Column], np.ndarray]:
     """The keys and dates of the rows with their blanks settled, and which rows are observations."""
     has_data = np.asarray(numbers.written.any(axis=1))
     keys = choose_keys(roles.keys, roles.candidates, roles.coded, roles.dates, reading)
@@ -104,9 +102,7 @@ def _categorical(key: Column) -> pd.Categorical:
     """With sorted categories, so that the order of the rows leaves no trace in them."""
     used = np.flatnonzero(key.used())
     texts = key.texts.take(used).to_pylist()
-    labels = [
-        _MIDNIGHT.sub("", text) if typed else text for text, typed in zip(texts, key.typed[used], strict=True)
-    ]
+    labels = [_MIDNIGHT.sub("", text) if typed else text for text, typed in zip(texts, key.typed[used], strict=True)]
     codes, categories = pd.factorize(pd.Index(labels, dtype="str"), sort=True)
     recode = np.full(len(key.texts) + 1, BLANK, dtype=np.min_scalar_type(-len(categories) - 1))
     recode[used] = codes

@@ -101,15 +101,11 @@ def _member(archive: zipfile.ZipFile, reading: Reading) -> zipfile.ZipInfo:
         found = [m for m in files if fold(m.filename) == fold(wanted)]
         found = found or [m for m in files if fold(PurePosixPath(m.filename).name) == fold(wanted)]
         if len(found) != 1:
-            raise DataError(
-                f"{reading.name} has no one file {quoted(wanted)} (source.member). It holds {names}."
-            )
+            raise DataError(f"{reading.name} has no one file {quoted(wanted)} (source.member). It holds {names}.")
     else:
         found = [m for m in files if PurePosixPath(m.filename).suffix.lower() in _TABLE_SUFFIXES] or files
         if len(found) > 1:
-            raise DataError(
-                f"{reading.name} holds several files: {names}. Set source.member to the one to read."
-            )
+            raise DataError(f"{reading.name} holds several files: {names}. Set source.member to the one to read.")
         if len(files) > 1:
             reading.note(f"Read {quoted(found[0].filename)}, the only table in the archive.")
             reading.choose(member=found[0].filename)

@@ -35,7 +35,7 @@ DATE_PARTS = {
     "hour": _set("hour hours hr time hora heure stunde uhrzeit zeit"),
 }
 VALUE = _set("value values valor valeur wert y")
-MEASURES = VALUE | _set(
+MEASURES = (VALUE - {"y"}) | _set(
     "price preco precio prix preis cost custo costo revenue receita sales vendas ventas umsatz amount "
     "quantity qty quantidade cantidad menge units volume count profit margin discount weight stock "
     "temperature temp rate share percent average mean forecast residual actual fitted lo hi population"
@@ -78,6 +78,10 @@ MONTHS = {
 
 def is_total(text: str) -> bool:
     return _TOTAL.search(plain(text)) is not None
+
+
+def is_remark(name: str) -> bool:
+    return not REMARKS.isdisjoint(words_of(name)[-1:])
 
 
 def date_part(name: str) -> str | None:

@@ -66,8 +66,7 @@ def _localize(
     zone: str,
 ) -> tuple[pd.DatetimeIndex, np.ndarray]:
     earlier, later = (
-        clocks.tz_localize(zone, ambiguous=np.full(len(clocks), summer), nonexistent="NaT")
-        for summer in (True, False)
+        clocks.tz_localize(zone, ambiguous=np.full(len(clocks), summer), nonexistent="NaT") for summer in (True, False)
     )
     codes = dates.codes.copy()
     if (skipped := np.flatnonzero(earlier.isna()[codes])).size:
@@ -77,9 +76,7 @@ def _localize(
                 f"skipped that time in {zone}. Check source.timezone: for a clock that never changes, use "
                 "UTC or a fixed zone such as Etc/GMT+3."
             )
-        reading.note(
-            f"Left out {counted(len(skipped), 'empty or zero row')} at times that the clocks skipped."
-        )
+        reading.note(f"Left out {counted(len(skipped), 'empty or zero row')} at times that the clocks skipped.")
     if (repeated := np.flatnonzero((earlier.notna() & (earlier != later))[codes])).size:
         ids = group_ids([column.codes[repeated] for column in (*keys, dates)], len(repeated))
         forwards = clocks[codes[0]] <= clocks[codes[-1]]

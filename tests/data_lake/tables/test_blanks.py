@@ -56,9 +56,7 @@ def test_labels_written_once_are_repeated(read, pivot, settings):
 def test_a_nested_pivot_is_filled_and_its_total_rows_stay(read):
     table = read("state,zone,2021-01,2021-02\nA,a,1,\n,b,2,\nA Total,,3,\nB,c,4,\n,d,5,\nGrand Total,,12,")
     labels = [("A", "a"), ("A", "b"), ("A Total", None), ("B", "c"), ("B", "d"), ("Grand Total", None)]
-    assert rows(table) == {
-        (*keys, "2021-01-01", n) for keys, n in zip(labels, [1, 2, 3, 4, 5, 12], strict=True)
-    }
+    assert rows(table) == {(*keys, "2021-01-01", n) for keys, n in zip(labels, [1, 2, 3, 4, 5, 12], strict=True)}
 
 
 def test_a_year_written_once_is_repeated_over_its_months(read):

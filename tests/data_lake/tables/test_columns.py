@@ -68,9 +68,7 @@ def test_a_parent_is_a_key_although_its_children_tell_the_series_apart(read):
 
 @pytest.mark.parametrize("measure", ["value", "sales", "kwh"])
 def test_integer_codes_are_keys(read, measure):
-    cells = [
-        (s, i, f"2021-0{m}-01", s * 100 + i * 10 + m) for s in (1, 2, 3) for i in (1, 2) for m in (1, 2, 3)
-    ]
+    cells = [(s, i, f"2021-0{m}-01", s * 100 + i * 10 + m) for s in (1, 2, 3) for i in (1, 2) for m in (1, 2, 3)]
     table = read("\n".join([f"store,item,date,{measure}", *(",".join(map(str, row)) for row in cells)]))
     assert rows(table) == {(str(store), str(item), date, value) for store, item, date, value in cells}
 
@@ -91,7 +89,8 @@ def test_a_total_over_time_is_left_out(read):
 
 
 def test_forecasts_pass_their_span_and_origin_through(read):
-    text = "area,model,span,origin,date,forecast,lo_80\n,ets,4,2020-12-01,2021-01,3,2.5\nA,arima,4,2020-12-01,2021-01,1,0.5"
+    text = "area,model,span,origin,date,forecast,lo_80\n"
+    text += ",ets,4,2020-12-01,2021-01,3,2.5\nA,arima,4,2020-12-01,2021-01,1,0.5"
     table = read(text, ["area"], "forecast")
     assert list(table.frame) == ["area", "span", "origin", "date", "forecast"]
     assert rows(table) == {

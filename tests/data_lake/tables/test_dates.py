@@ -26,9 +26,7 @@ FORMS = {
 }
 
 
-@pytest.mark.parametrize(
-    ("text", "expected"), [(t, date) for date, ts in FORMS.items() for t in ts.split("|")]
-)
+@pytest.mark.parametrize(("text", "expected"), [(t, date) for date, ts in FORMS.items() for t in ts.split("|")])
 def test_each_form_gives_its_first_instant(read, text, expected):
     texts = [text] if ", " in text else text.split(",")
     assert dates_of(read(table_of(texts)))[0] == expected
@@ -140,7 +138,5 @@ def test_the_skipped_hour_may_be_empty_but_may_not_hold_a_number(read):
 def test_parquet_keeps_its_zone_for_hours_and_drops_it_for_days(read):
     hours = pd.DataFrame({"date": AUTUMN.tz_convert("Europe/Stockholm"), "value": range(4)})
     assert read(hours.to_parquet()).frame["date"].equals(hours["date"].dt.as_unit("us"))
-    days = pd.DataFrame(
-        {"date": pd.date_range("2021-03-27", periods=3, tz="Europe/Stockholm"), "value": range(3)}
-    )
+    days = pd.DataFrame({"date": pd.date_range("2021-03-27", periods=3, tz="Europe/Stockholm"), "value": range(3)})
     assert dates_of(read(days.to_parquet())) == ["2021-03-27", "2021-03-28", "2021-03-29"]

@@ -53,6 +53,8 @@ SAME = {
     "empty rows": CLEAN.replace("\nSul", "\n\n,,,\nSul"),
     "repeated header": CLEAN.replace("Sul,tea,2021-01", "region,product,date,value\nSul,tea,2021-01"),
     "units row": CLEAN.replace("value\n", "value\n,,,(kg)\n"),
+    "units row of dashes": CLEAN.replace("value\n", "value\n,,,-\n"),
+    "a stray no-break space": CLEAN.replace("São Paulo", "São\xa0Paulo", 1),
     "row numbers": FRAME.to_csv(),
     "gzip": gzip.compress(CLEAN.encode()),
     "zip": zipped({"README.txt": "About", "__MACOSX/._a.csv": "x", "data/a.csv": CLEAN}),

@@ -49,6 +49,27 @@ def test_a_total_among_periods_is_left_out(read, total):
     assert table.notes == (f'Left out "{total}": totals over time.',)
 
 
+@pytest.mark.parametrize(("cells", "values"), [("2001,2002", (2001, 2002)), ("NA,NA", (None, None))])
+def test_a_first_row_that_looks_like_a_header_is_data(read, cells, values):
+    table = read(f"item,Jan-21,Feb-21*\nA,{cells}\nB,1,\n")
+    assert rows(table) == {
+        ("A", "2021-01-01", values[0]),
+        ("A", "2021-02-01", values[1]),
+        ("B", "2021-01-01", 1),
+    }
+
+
+@pytest.mark.parametrize(("last", "label"), [("\nB,,,4", "B"), ("Food: fresh,,,4", "Food: fresh")])
+def test_a_last_row_that_looks_like_a_note_is_data(read, last, label):
+    table = read(f"item,2021-01,2021-02,2021-03\nA,1,2,3\n{last}\nSource: IBGE, PNAD, 2021\n")
+    assert rows(table) == {*(("A", f"2021-0{n}-01", n) for n in (1, 2, 3)), (label, "2021-03-01", 4)}
+
+
+def test_a_series_that_is_mostly_words_is_not_dropped(read):
+    with pytest.raises(DataError, match='row 2, column "C": "tbd"'):
+        read("date,A,B,C\n2021-01,1,2,tbd\n2021-02,1,2,tbd\n2021-03,1,2,5\n")
+
+
 def test_a_mistyped_period_is_not_dropped(read):
     with pytest.raises(DataError, match='column C: the header "Fbe-21"'):
         read("region,Jan-21,Fbe-21,Mar-21\nA,1,2,3\nB,4,5,6\n")
