@@ -3,7 +3,7 @@ BIN := .venv/bin
 UV := $(BIN)/python -m uv
 UV_VERSION := 0.13.15
 
-.PHONY: install demo test lock
+.PHONY: install demo test bench lock
 
 install: .venv/.installed
 
@@ -26,6 +26,17 @@ test: install
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 	$(BIN)/pytest
+
+# One benchmark: make bench BENCHMARKS=ets
+BENCHMARKS ?= ets mint_shrink
+
+bench: install .venv-peers/.installed
+	for name in $(BENCHMARKS); do $(BIN)/python -m benchmarks.$$name || exit 1; done
+
+.venv-peers/.installed: benchmarks/requirements.txt | install
+	test -x .venv-peers/bin/python || $(PYTHON) -m venv .venv-peers
+	$(UV) pip install --quiet --python .venv-peers/bin/python -r benchmarks/requirements.txt
+	touch $@
 
 lock:
 	$(UV) pip compile --quiet --universal --python-version 3.11 --no-header --no-annotate \

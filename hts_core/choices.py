@@ -45,6 +45,16 @@ class Catalogue:
         given = {**options, **more_options}
         return Choice(name, {key: self._checked(name, key, value) for key, value in given.items()})
 
+    def distinct(self, several: Any) -> tuple[Named, ...]:
+        """Check a list, or names joined by commas, and give it back in one spelling without repeats."""
+        if isinstance(several, str):
+            several = several.split(",")
+        listed = several if isinstance(several, list | tuple) else [several]
+        choices = {choice.label: choice for choice in map(self.choose, listed)}
+        if not choices:
+            raise InputError(f"Name at least one {self.kind}.")
+        return tuple({c.name: dict(c.options)} if c.options else c.name for c in choices.values())
+
     def bind(self, choice: Choice) -> Callable[..., Any]:
         return partial(self._function(choice.name), **choice.options)
 

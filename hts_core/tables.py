@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from hts_core.arrays import Indices, Matrix, Vector
+from hts_core.arrays import Indices, Mask, Matrix, Vector
 from hts_core.errors import InputError, suggest
 from hts_core.limits import MAX_CELLS
 from hts_core.structure.labels import describe, identify
@@ -26,8 +26,17 @@ class Rows:
     date: Indices
     values: Vector
 
+    def where(self, kept: Mask) -> "Rows":
+        """Some of the rows, with only the series and dates that they have."""
+        series, in_labels = pd.factorize(self.series[kept], sort=True)
+        date, in_dates = pd.factorize(self.date[kept], sort=True)
+        labels = self.labels.iloc[in_labels].reset_index(drop=True)
+        return Rows(self.name, labels, self.dates[in_dates], series, date, self.values[kept])
+
     def has_duplicates(self) -> bool:
-        return not pd.Index(self.series * len(self.dates) + self.date).is_unique
+        cells = self.series * len(self.dates) + self.date
+        cells.sort()
+        return bool((cells[1:] == cells[:-1]).any())
 
     def spread(self, column: Indices | None = None) -> Matrix:
         """A row per series and a column per date, or as `column` says for each row. NaN where absent."""
@@ -66,13 +75,9 @@ def read_rows(table: pd.DataFrame, name: str, keys: Sequence[str], measure: str)
         raise InputError(f"The {name} table has several spans; only one frequency at a time is supported.")
     series, labels = identify(table, columns)
     date, dates = read_dates(table["date"], name)
-    rows = Rows(
-        name, labels.set_axis(list(keys), axis=1), dates, series, date, _numbers(table[measure], name)
-    )
+    rows = Rows(name, labels.set_axis(list(keys), axis=1), dates, series, date, _numbers(table[measure], name))
     if np.isinf(rows.values).any():
-        raise InputError(
-            f"The {name} table is infinite for {rows.describe(int(np.isinf(rows.values).argmax()))}."
-        )
+        raise InputError(f"The {name} table is infinite for {rows.describe(int(np.isinf(rows.values).argmax()))}.")
     return rows
 
 
@@ -80,9 +85,7 @@ def require_columns(table: pd.DataFrame, name: str, columns: Sequence[str]) -> N
     if not isinstance(table, pd.DataFrame):
         raise InputError(f"The {name} table must be a pandas DataFrame; got {type(table).__name__}.")
     if not table.columns.is_unique:
-        raise InputError(
-            f'The {name} table has two columns "{table.columns[table.columns.duplicated()][0]}".'
-        )
+        raise InputError(f'The {name} table has two columns "{table.columns[table.columns.duplicated()][0]}".')
     for column in columns:
         if column not in table.columns:
             raise InputError(f'The {name} table has no column "{column}". {suggest(column, table.columns)}')
@@ -94,20 +97,22 @@ def key_column(table: pd.DataFrame, name: str, key: str, measure: str) -> str:
     if renamed in table.columns and (key not in table.columns or key in OUR_COLUMNS):
         return renamed
     if key in ("date", measure):
-        raise InputError(
-            f'The key "{key}" needs a column of its own in the {name} table: call it "{renamed}".'
-        )
+        raise InputError(f'The key "{key}" needs a column of its own in the {name} table: call it "{renamed}".')
     require_columns(table, name, [key])
     return key
+
+
+def other_keys(history: pd.DataFrame, keys: Sequence[str]) -> list[str]:
+    """The columns of labels that a history has beside `keys`."""
+    used = {"date", "value", *(key_column(history, "history", key, "value") for key in keys)}
+    return [name for name in history.columns if name not in used and history[name].dtype.kind not in "fmM"]
 
 
 def read_dates(column: pd.Series, name: str) -> tuple[Indices, pd.DatetimeIndex]:
     """Each row's position among the sorted, distinct dates."""
     codes, distinct = pd.factorize(column)
     if (codes < 0).any():
-        raise InputError(
-            f"The {name} table has no date in the row with index {column.index[codes.argmin()]}."
-        )
+        raise InputError(f"The {name} table has no date in the row with index {column.index[codes.argmin()]}.")
     ranks, dates = pd.factorize(_as_dates(distinct, name), sort=True)
     return ranks[codes], pd.DatetimeIndex(dates).as_unit("us")
 

@@ -68,9 +68,7 @@ def read_workbook(file: RawFile) -> Table:
 
 def _utc(days: pd.Series, hours: pd.Series, name: str) -> pd.Series:
     starts = (
-        hours.astype("str")
-        .str.replace("\xa0", " ")
-        .str.replace(r"^\W*([01]?\d|2[0-3])\D+\d\d?\W*$", r"\1", regex=True)
+        hours.astype("str").str.replace("\xa0", " ").str.replace(r"^\W*([01]?\d|2[0-3])\D+\d\d?\W*$", r"\1", regex=True)
     )
     offsets = numbers(starts, f"{name}, Hours")
     if not offsets.between(0, 23).all():

@@ -43,9 +43,7 @@ class Sgs(Publisher):
         if given == "electricity":
             return ELECTRICITY
         codes = listed(given)
-        return (
-            {str(code): {"series": str(code)} for code in codes} if isinstance(codes, list | tuple) else given
-        )
+        return {str(code): {"series": str(code)} for code in codes} if isinstance(codes, list | tuple) else given
 
     @field_validator("series")
     @classmethod
@@ -110,11 +108,7 @@ class Sgs(Publisher):
                 if int(number[0]) in self.series:
                     return int(number[0])
                 if "sgs" in part.lower():
-                    raise DataError(
-                        f"{name} holds the series {number[0]}, which source.series does not list."
-                    )
+                    raise DataError(f"{name} holds the series {number[0]}, which source.series does not list.")
         if len(self.series) > 1:
-            raise DataError(
-                f"{name} does not say which series it is. Name it like sgs_{min(self.series)}.json."
-            )
+            raise DataError(f"{name} does not say which series it is. Name it like sgs_{min(self.series)}.json.")
         return min(self.series)

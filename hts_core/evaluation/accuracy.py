@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 import pandas as pd
 
-from hts_core.arrays import Matrix, Vector, mean_of_known, ratio
+from hts_core.arrays import Mask, Matrix, Vector, mean_of_known, ratio
 from hts_core.history import History
 from hts_core.structure.expression import ALL_LEVELS
 
@@ -20,9 +20,7 @@ _COLUMNS = {
 }
 
 
-def score(
-    history: History, origins: Sequence[int], forecasts: Mapping[tuple[str, str], Matrix]
-) -> pd.DataFrame:
+def score(history: History, origins: Sequence[int], forecasts: Mapping[tuple[str, str], Matrix]) -> pd.DataFrame:
     """A row per model, method, level and step. The level `all` and a missing step pool the others.
 
     `forecasts` is keyed by model and method, and has the method `base` for every model. A metric is
@@ -42,14 +40,14 @@ def score(
     levels = {ALL_LEVELS: np.arange(len(hierarchy))}
     levels |= {name: np.flatnonzero(hierarchy.level == at) for at, name in enumerate(hierarchy.level_names)}
     zeros = _with_all_steps(actuals == 0).sum(axis=0)
-    tables = []
+    steps, tables = [None, *range(1, horizon + 1)], []
     for (model, method), own in by_series.items():
         base = by_series[model, BASE]
         comparable = (own["mae"] > noise) & (base["mae"] > noise)
         logs = {name: _log_ratio(own[name], base[name], comparable) for name in METRICS}
         for level, nodes in levels.items():
             scored = ~np.isnan(own["mae"][nodes])
-            row = {"model": model, "method": method, "level": level, "step": [None, *range(1, horizon + 1)]}
+            row: dict[str, object] = {"model": model, "method": method, "level": level, "step": steps}
             row |= {name: mean_of_known(own[name][nodes], axis=0) for name in METRICS}
             row |= {f"rel_{name}": np.exp(mean_of_known(logs[name][nodes], axis=0)) for name in METRICS}
             row["series"] = scored.sum(axis=0)
@@ -61,9 +59,7 @@ def score(
 
 def _naive_error(values: Matrix, season: int) -> Vector:
     """MASE's scale: the in-sample error of the seasonal naive forecast, or of the naive one if too short."""
-    seasonal, plain = (
-        mean_of_known(np.abs(values[:, lag:] - values[:, :-lag]), axis=1) for lag in (season, 1)
-    )
+    seasonal, plain = (mean_of_known(np.abs(values[:, lag:] - values[:, :-lag]), axis=1) for lag in (season, 1))
     return np.where(np.isnan(seasonal), plain, seasonal)
 
 
@@ -87,6 +83,6 @@ def _with_all_steps(counts: Matrix) -> Matrix:
     return np.concatenate([counts.sum(axis=2, keepdims=True), counts], axis=2)
 
 
-def _log_ratio(own: Matrix, base: Matrix, comparable: Matrix) -> Matrix:
+def _log_ratio(own: Matrix, base: Matrix, comparable: Mask) -> Matrix:
     defined = comparable & (own > 0) & (base > 0)
     return np.log(ratio(own, base), out=np.full(own.shape, np.nan), where=defined)

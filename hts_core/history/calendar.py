@@ -113,7 +113,7 @@ def _fixed(dates: pd.DatetimeIndex, clock_seconds: Indices) -> tuple[Calendar, I
     by_days = (np.diff(clock_seconds) % DAY == 0).all() and (np.diff(clock_seconds) > 0).all()
     seconds = clock_seconds if by_days else dates.as_unit("s").asi8
     step = _step(dates, seconds)
-    if step == DAY and len(dates) > 10 and (dates.dayofweek < 5).all():
+    if step == DAY and len(dates) > 10 and (dates.day_of_week < 5).all():
         days = (clock_seconds // DAY).astype("datetime64[D]")
         return Calendar("weekday", 1, dates[0]), np.busday_count(days[0], days)
     return Calendar("second", step, dates[0]), (seconds - seconds[0]) // step

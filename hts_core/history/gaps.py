@@ -27,7 +27,7 @@ def lives(observed: Matrix, closed_after: int) -> Lives:
     first = known.argmax(axis=1)
     last = periods - 1 - known[:, ::-1].argmax(axis=1)
     silence = periods - 1 - last
-    closed = ~known.any(axis=1)
+    closed = known.sum(axis=1) == 0
     for row in np.flatnonzero(silence >= closed_after):
         closed[row] = silence[row] >= np.diff(np.flatnonzero(known[row])).max(initial=0)
     return Lives(first, last, last - first + 1 - known.sum(axis=1), closed)
@@ -44,7 +44,5 @@ def fill(observed: Matrix, life: Lives) -> Matrix:
     for row in np.flatnonzero(np.isnan(observed).any(axis=1)):
         known = ~np.isnan(observed[row])
         after = 0.0 if life.closed[row] else None
-        filled[row] = (
-            np.interp(periods, periods[known], observed[row, known], 0.0, after) if known.any() else 0
-        )
+        filled[row] = np.interp(periods, periods[known], observed[row, known], 0.0, after) if known.any() else 0
     return filled

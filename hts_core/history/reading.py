@@ -1,11 +1,12 @@
 """From a history table to a `History`."""
 
+import re
 from dataclasses import replace
-from typing import Annotated
+from typing import Annotated, Any
 
 import numpy as np
 import pandas as pd
-from pydantic import BaseModel, ConfigDict, Field, NonNegativeFloat, PositiveInt
+from pydantic import BaseModel, ConfigDict, Field, NonNegativeFloat, PositiveInt, field_validator
 
 from hts_core.errors import InputError
 from hts_core.history.calendar import infer_calendar
@@ -15,7 +16,7 @@ from hts_core.history.subtotals import drop_subtotals
 from hts_core.structure import Hierarchy, Structure
 from hts_core.structure.hierarchy import check_disjoint, is_leaf
 from hts_core.structure.labels import containment, describe, describe_some, identify
-from hts_core.tables import Rows, key_column, read_rows
+from hts_core.tables import Rows, other_keys, read_rows
 
 
 class HistoryRules(BaseModel):
@@ -24,16 +25,35 @@ class HistoryRules(BaseModel):
     model_config = ConfigDict(extra="forbid", frozen=True, coerce_numbers_to_str=True)
 
     structure: str | None = None
+    until: str | None = None
     season: PositiveInt | None = None
     missing: Missing = "interpolate"
     closed_after: PositiveInt | None = None
     total_labels: tuple[str, ...] | None = None
     subtotal_tolerance: Annotated[NonNegativeFloat, Field(allow_inf_nan=False)] | None = 0.02
 
+    @field_validator("until", mode="before")
+    @classmethod
+    def _a_date(cls, until: object) -> str | None:
+        if until is None:
+            return None
+        if not re.fullmatch(r"\d{4}(Q[1-4]|-\d\d(-\d\d([ T][\d:]+)?)?)?", text := str(until).strip()):
+            raise ValueError("expected a date such as 2020, 2020Q4, 2020-12 or 2020-12-31")
+        pd.Period(text)
+        return text
+
+
+def take_rules(options: dict[str, Any], structure: str | None) -> dict[str, Any]:
+    """Remove from a call's `options` those that are rules for the history, and return them."""
+    rules = {name: options.pop(name) for name in HistoryRules.model_fields if name in options}
+    return {**rules, "structure": structure}
+
 
 def read_history(table: pd.DataFrame, rules: HistoryRules) -> History:
     structure = Structure.parse(rules.structure)
     rows, notes = _rows(table, structure)
+    rows = _until(rows, rules.until) if rules.until else rows
+    rows = _without_empty_ends(rows)
     calendar, period = infer_calendar(rows.dates)
     series, observed, subtotal_notes = drop_subtotals(
         rows.labels, rows.spread(period[rows.date]), calendar, rules.total_labels, rules.subtotal_tolerance
@@ -62,8 +82,7 @@ def read_history(table: pd.DataFrame, rules: HistoryRules) -> History:
 
 def _rows(table: pd.DataFrame, structure: Structure) -> tuple[Rows, list[str]]:
     rows, notes = read_rows(table, "history", structure.keys, "value"), []
-    used = {"date", "value", *(key_column(table, "history", key, "value") for key in structure.keys)}
-    others = [name for name in table.columns if name not in used and table[name].dtype.kind not in "fmM"]
+    others = other_keys(table, structure.keys)
     if others and rows.has_duplicates():
         if not structure.keys:
             raise InputError(
@@ -72,7 +91,17 @@ def _rows(table: pd.DataFrame, structure: Structure) -> tuple[Rows, list[str]]:
             )
         rows = read_rows(table, "history", [*structure.keys, *others], "value")
         notes.append(f"Summed over {', '.join(map(str, others))}, which the structure does not name.")
-    return _without_empty_ends(rows), notes
+    return rows, notes
+
+
+def _until(rows: Rows, until: str) -> Rows:
+    """Keep the periods that have started by the end of `until`, and the series that have a row in them."""
+    calendar, period = infer_calendar(rows.dates)
+    starts = calendar.dates(0, period[-1] + 1).tz_localize(None)[period]
+    kept = (starts <= pd.Period(until).end_time)[rows.date]
+    if not kept.any():
+        raise InputError(f"The history starts at {calendar.show(0)}, so nothing is left until {until}.")
+    return rows.where(kept)
 
 
 def _without_empty_ends(rows: Rows) -> Rows:
@@ -83,11 +112,7 @@ def _without_empty_ends(rows: Rows) -> Rows:
     first, last = with_value.min(), with_value.max()
     if first == 0 and last == len(rows.dates) - 1:
         return rows
-    kept = (rows.date >= first) & (rows.date <= last)
-    dates = rows.dates[first : last + 1]
-    return replace(
-        rows, dates=dates, series=rows.series[kept], date=rows.date[kept] - first, values=rows.values[kept]
-    )
+    return rows.where((rows.date >= first) & (rows.date <= last))
 
 
 def _incomplete_series(history: History) -> list[str]:
@@ -103,8 +128,7 @@ def _incomplete_series(history: History) -> list[str]:
         f"have gaps, which are {treatment} (if an absent row means zero, set missing to zero)": (
             (life.gaps > 0) & ~life.closed
         ),
-        "lack the latest period, and are forecast across it": (life.last < history.periods - 1)
-        & ~life.closed,
+        "lack the latest period, and are forecast across it": (life.last < history.periods - 1) & ~life.closed,
         "have closed, and are forecast as zero": life.closed,
     }
     return [

@@ -11,10 +11,8 @@ from hts_core.history.calendar import Calendar
 from hts_core.structure.hierarchy import is_leaf
 from hts_core.structure.labels import containment, describe, describe_some, identify
 
-_TOTAL_WORDS = (
-    r"(?:(?:grand |sub-? ?)?tota(?:l|ls|is|le)(?: geral| general| général)?|all|sum|tod[oa]s|gesamt)"
-)
-_TOTAL_LABEL = rf"(?i)\s*(?:\(?{_TOTAL_WORDS}\)?|.+ total|(?:sub)?total .+)\s*"
+_TOTAL_WORDS = r"(?:(?:grand |sub-? ?)?tota(?:l|ls|is|le)(?: geral| general| général)?|all|sum|tod[oa]s|gesamt)"
+TOTAL_LABEL = rf"(?i)\s*(?:\(?{_TOTAL_WORDS}\)?|.+ total|(?:sub)?total .+)\s*"
 # A row called "Total" that is this near the sum of its siblings is their total; else it is a series.
 _NEAR = 0.1
 
@@ -33,7 +31,7 @@ def drop_subtotals(
     """
     notes: list[str] = []
     if total_labels is None:
-        meant = _blank_evident_totals(labels, values, notes)
+        meant = _blank_evident_totals(_without_total_affixes(labels), values, notes)
     else:
         meant = labels.mask(labels.isin(list(total_labels)), "")
     number, distinct = identify(meant, list(labels.columns))
@@ -48,8 +46,17 @@ def drop_subtotals(
     return meant[leaf].reset_index(drop=True), values[leaf], notes
 
 
+def _without_total_affixes(labels: pd.DataFrame) -> pd.DataFrame:
+    """Pivot tables call the subtotal of North "North Total", and leave the keys below it empty."""
+    has_empty_key = (labels == "").any(axis=1)
+    if not has_empty_key.any():
+        return labels
+    bare = labels.apply(lambda column: column.str.replace(r"(?i)^(sub)?total | (sub)?total$", "", regex=True))
+    return labels.apply(lambda column: column.mask(has_empty_key & bare[column.name].isin(column), bare[column.name]))
+
+
 def _blank_evident_totals(labels: pd.DataFrame, values: Matrix, notes: list[str]) -> pd.DataFrame:
-    called_total = labels.apply(lambda column: column.str.fullmatch(_TOTAL_LABEL))
+    called_total = labels.apply(lambda column: column.str.fullmatch(TOTAL_LABEL))
     if not called_total.to_numpy(dtype=bool).any():
         return labels
     for key in labels.columns:

@@ -99,3 +99,10 @@ def _fit_series(
         else:
             residuals[start:] = fitted.residuals
             return model.name, fitted.form, json.dumps(fitted.parameters), reason
+
+
+def warm_up(models: Sequence[Choice]) -> None:
+    """Load the models' kernels, or compile them if this installation has not yet."""
+    values = 2 + np.sin(np.arange(24.0))[None]
+    for model in models:
+        fit_window(Window(values, values > 0), 4, 1, model)

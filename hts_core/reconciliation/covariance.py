@@ -64,9 +64,7 @@ def error_sample(problem: Problem, center: bool) -> ErrorSample:
     factor[exact | ~active] = 0.0
     findings = {
         "have no residuals, and are taken to be as uncertain as they are large": active & (count == 0),
-        "have no error in their past, so they keep their base forecasts where possible": active
-        & exact
-        & (count > 0),
+        "have no error in their past, so they keep their base forecasts where possible": active & exact & (count > 0),
     }
     notes = [
         f"{which.sum():,} series {what}: {describe_some(problem.hierarchy.labels, np.flatnonzero(which))}."
@@ -80,9 +78,7 @@ def shrunk_covariance(sample: ErrorSample) -> tuple[DiagonalPlusLowRank, float]:
     """Shrink the error covariance towards its diagonal (Schäfer and Strimmer, 2005). Also returns λ."""
     variances = np.einsum("it,it->i", sample.factor, sample.factor)
     weight = max(_shrinkage(sample.factor, variances), _LEAST_SHRINKAGE)
-    return DiagonalPlusLowRank(
-        weight * variances + sample.assumed, np.sqrt(1 - weight) * sample.factor
-    ), weight
+    return DiagonalPlusLowRank(weight * variances + sample.assumed, np.sqrt(1 - weight) * sample.factor), weight
 
 
 def _shrinkage(factor: Matrix, variances: Vector) -> float:

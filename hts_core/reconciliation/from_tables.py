@@ -63,9 +63,7 @@ def _check_same_nodes(hierarchy: Hierarchy, labels: pd.DataFrame, name: str) -> 
     position = locate(hierarchy.labels, labels)
     faults = []
     if len(extra := np.setdiff1d(np.arange(len(labels)), position)):
-        faults.append(
-            f"The base forecasts lack series of the {name} table: {describe_some(labels, extra[::-1])}."
-        )
+        faults.append(f"The base forecasts lack series of the {name} table: {describe_some(labels, extra[::-1])}.")
     if len(absent := np.flatnonzero(position < 0)):
         named = describe_some(hierarchy.labels, absent[::-1])
         faults.append(f"The base forecasts have series that the {name} table lacks: {named}.")
@@ -79,9 +77,7 @@ def _periods_before(history: History, date: pd.Timestamp) -> int:
     dates = history.calendar.dates(0, history.periods)
     count = int((_comparable(dates) < _comparable(pd.DatetimeIndex([date]))[0]).sum())
     if not count:
-        raise InputError(
-            f"The history starts at {history.calendar.show(0)}, which is not before the forecasts."
-        )
+        raise InputError(f"The history starts at {history.calendar.show(0)}, which is not before the forecasts.")
     return count
 
 
@@ -105,12 +101,8 @@ def _residuals(table: pd.DataFrame, hierarchy: Hierarchy, history: History | Non
 
 def _actuals(rows: Rows, position: Indices, history: History | None) -> Matrix:
     if history is None:
-        raise InputError(
-            'The residuals table has "forecast" and no "residual". Give the history too, to score it on.'
-        )
-    period = _comparable(history.calendar.dates(0, history.periods)).get_indexer(_comparable(rows.dates))[
-        rows.date
-    ]
+        raise InputError('The residuals table has "forecast" and no "residual". Give the history too, to score it on.')
+    period = _comparable(history.calendar.dates(0, history.periods)).get_indexer(_comparable(rows.dates))[rows.date]
     actuals = history.actuals(0, history.periods)[np.argsort(position)[rows.series], period]
     return np.where(period >= 0, actuals, np.nan)
 

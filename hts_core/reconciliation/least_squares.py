@@ -33,9 +33,7 @@ def wls_struct(problem: Problem) -> Solution:
 
 def wls_var(problem: Problem, *, center: bool = False) -> Solution:
     sample = error_sample(problem, center)
-    return _solve(
-        problem, DiagonalPlusLowRank.of_variances(sample.covariance.variances), {"notes": sample.notes}
-    )
+    return _solve(problem, DiagonalPlusLowRank.of_variances(sample.covariance.variances), {"notes": sample.notes})
 
 
 def mint_shrink(problem: Problem, *, center: bool = False) -> Solution:

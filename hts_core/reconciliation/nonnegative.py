@@ -13,9 +13,7 @@ MAX_EXCHANGES = 500
 _PATIENCE = 3
 
 
-def nonnegative_leaves(
-    hierarchy: Hierarchy, base: Matrix, covariance: DiagonalPlusLowRank, leaves: Matrix
-) -> Matrix:
+def nonnegative_leaves(hierarchy: Hierarchy, base: Matrix, covariance: DiagonalPlusLowRank, leaves: Matrix) -> Matrix:
     """Solve again each step at which the unconstrained `leaves` are negative somewhere."""
     leaves = leaves.copy()
     for step in np.flatnonzero((leaves < 0).any(axis=0)):

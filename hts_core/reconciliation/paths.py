@@ -15,9 +15,7 @@ def level_keys(structure: Structure, level: int | str, path: str | None) -> tupl
     """The keys set at a level, given as a depth along the path, a level's name, or its finest key."""
     if isinstance(level, int):
         if not 0 <= level <= len(structure.keys):
-            raise InputError(
-                f'The structure "{structure}" has depths 0 to {len(structure.keys)}; got {level}.'
-            )
+            raise InputError(f'The structure "{structure}" has depths 0 to {len(structure.keys)}; got {level}.')
         return (_parse(structure, path) if path else structure.keys)[:level]
     names = {structure.level_name(keys): keys for keys in structure.levels}
     if level in names:
@@ -39,9 +37,7 @@ def ancestors_at(hierarchy: Hierarchy, keys: Sequence[str]) -> Indices:
     return nodes
 
 
-def descend(
-    hierarchy: Hierarchy, start: Sequence[str], path: str | None
-) -> tuple[tuple[str, ...], list[Indices]]:
+def descend(hierarchy: Hierarchy, start: Sequence[str], path: str | None) -> tuple[tuple[str, ...], list[Indices]]:
     """The order of keys from the level of `start` to the leaves, and each leaf's node at every stop.
 
     Without a `path`, crossed keys are taken as the structure writes them, or else in an order that works.
@@ -50,9 +46,7 @@ def descend(
     if path:
         orders = [_parse(structure, path)]
     else:
-        orders = [
-            tuple(key for chain in chains for key in chain) for chains in permutations(structure.chains)
-        ]
+        orders = [tuple(key for chain in chains for key in chain) for chains in permutations(structure.chains)]
     trouble = ""
     for order in orders:
         keys = (*start, *(key for key in order if key not in start))

@@ -26,7 +26,7 @@ class Problem:
     def active_leaves(self) -> Mask:
         """False for a leaf that must stay zero: it is forecast as zero, and its past shows nothing else."""
         leaves = self.hierarchy.leaves
-        active = self.base[leaves].any(axis=1)
+        active = np.count_nonzero(self.base[leaves], axis=1) > 0
         if self.history is not None:
             evidence = self.history
         elif self.residuals is not None:
@@ -51,9 +51,7 @@ class Problem:
 
     def need_history(self) -> Matrix:
         if self.history is None:
-            raise InputError(
-                f"{self.method} takes its proportions from the history. Give it, or use top_down_fp."
-            )
+            raise InputError(f"{self.method} takes its proportions from the history. Give it, or use top_down_fp.")
         return self.history
 
 

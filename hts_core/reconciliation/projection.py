@@ -39,9 +39,7 @@ def project(base: Matrix, constraints: Sparse, covariance: DiagonalPlusLowRank) 
     return Projection(base - moves - covariance.factor @ (spread.T @ multipliers), multipliers)
 
 
-def _solve_regular(
-    constraints: Sparse, covariance: DiagonalPlusLowRank, spread: Matrix, gaps: Matrix
-) -> Matrix:
+def _solve_regular(constraints: Sparse, covariance: DiagonalPlusLowRank, spread: Matrix, gaps: Matrix) -> Matrix:
     """Solve (M + G G') x = gaps, where M = C D C' is sparse and G is `spread`, by the Woodbury identity."""
     core = (constraints @ sparse.diags_array(covariance.diagonal) @ constraints.T).tocsr()
     rank = spread.shape[1]

@@ -45,6 +45,11 @@ class Hierarchy:
     def __len__(self) -> int:
         return len(self.labels)
 
+    @property
+    def node_levels(self) -> pd.api.extensions.ExtensionArray:
+        """The name of each node's level."""
+        return pd.array(self.level_names, dtype="str").take(self.level)
+
     @cached_property
     def aggregates(self) -> Indices:
         return np.setdiff1d(np.arange(len(self)), self.leaves, assume_unique=True)

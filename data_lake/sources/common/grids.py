@@ -28,9 +28,7 @@ def _opened(file: RawFile) -> Iterator[tuple[Path, Format]]:
         yield unpack(file.path, Reading(file.name, Layout(), (), "value"), Path(scratch))
 
 
-def sheets_of(
-    file: RawFile, choose: Callable[[list[str]], Sequence[str]] = list
-) -> Iterator[tuple[str, pd.DataFrame]]:
+def sheets_of(file: RawFile, choose: Callable[[list[str]], Sequence[str]] = list) -> Iterator[tuple[str, pd.DataFrame]]:
     """The chosen sheets, one at a time, as text with "" for an empty cell. None if it is no workbook."""
     with _opened(file) as (path, kind):
         if kind in WORKBOOKS:
@@ -72,16 +70,12 @@ def text_of(file: RawFile) -> bytes:
         return _utf8(path) if kind == "text" else b""
 
 
-def delimited(
-    text: bytes, name: str, separator: str, columns: Sequence[str] = (), quoted: bool = True
-) -> pd.DataFrame:
+def delimited(text: bytes, name: str, separator: str, columns: Sequence[str] = (), quoted: bool = True) -> pd.DataFrame:
     """Text under a header row. Unlike pandas, Arrow refuses a short row, which is how truncation shows."""
     parse = pyarrow.csv.ParseOptions(delimiter=separator, quote_char='"' if quoted else False)
     convert = pyarrow.csv.ConvertOptions(include_columns=list(columns), default_column_type=pa.string())
     try:
-        frame = pyarrow.csv.read_csv(
-            pa.py_buffer(text), parse_options=parse, convert_options=convert
-        ).to_pandas()
+        frame = pyarrow.csv.read_csv(pa.py_buffer(text), parse_options=parse, convert_options=convert).to_pandas()
     except pa.ArrowException as error:
         raise DataError(f"{name} is damaged or cut short ({str(error)[:120]}).") from None
     return frame.loc[:, ~frame.columns.duplicated()]

@@ -27,9 +27,7 @@ class Part:
 def periods(source: Publisher, default_start: str, frequency: str) -> pd.PeriodIndex:
     first, last = source.first_moment(default_start), source.last_moment()
     if first > last:
-        raise DataError(
-            f"Downloads would start in {first:%Y-%m} and end before that. Set source.start earlier."
-        )
+        raise DataError(f"Downloads would start in {first:%Y-%m} and end before that. Set source.start earlier.")
     return pd.period_range(first, last, freq=frequency)
 
 
@@ -50,9 +48,7 @@ def download_parts(
     hole: tuple[Part, NotPublished] | None = None
     for part in reversed(parts):
         try:
-            may_trust = (
-                recheck_months if recheck_months is not None and len(files) >= recheck_months else None
-            )
+            may_trust = recheck_months if recheck_months is not None and len(files) >= recheck_months else None
             file = _settled(web, part, may_trust) or _first_available(web, part, check)
         except NotPublished as absence:
             if any(map(web.has_seen, part.addresses)):
@@ -76,9 +72,7 @@ def download_parts(
 def _settled(web: Downloader, part: Part, months: int | None) -> RawFile | None:
     if months is None:
         return None
-    since = (part.period.end_time.normalize() + LONGEST_DELAY + pd.DateOffset(months=months)).tz_localize(
-        "UTC"
-    )
+    since = (part.period.end_time.normalize() + LONGEST_DELAY + pd.DateOffset(months=months)).tz_localize("UTC")
     return next(filter(None, (web.settled(address, part.name, since) for address in part.addresses)), None)
 
 

@@ -144,7 +144,5 @@ def _without_empty_end(table: Table) -> Table:
     kept = frame["date"] <= known.max() if len(known) else frame["value"].notna()
     if kept.all():
         return table
-    note = (
-        f"Periods after {str(known.max()).removesuffix(' 00:00:00')} have no values yet, and were left out."
-    )
+    note = f"Periods after {str(known.max()).removesuffix(' 00:00:00')} have no values yet, and were left out."
     return Table(frame[kept], (*table.notes, note))

@@ -49,9 +49,7 @@ def require_every_month(months: Iterable[pd.Period], what: str) -> None:
     present = pd.PeriodIndex(list(months), freq="M")
     absent = pd.period_range(present.min(), present.max()).difference(present)
     if len(absent):
-        span = (
-            f"{absent[0]}" if len(absent) == 1 else f"{len(absent)} months from {absent[0]} to {absent[-1]}"
-        )
+        span = f"{absent[0]}" if len(absent) == 1 else f"{len(absent)} months from {absent[0]} to {absent[-1]}"
         raise DataError(
             f"{what}: nothing for {span}, between {present.min()} and {present.max()}. "
             "Add the missing files, or set source.start or source.end to leave the gap out."

@@ -18,11 +18,7 @@ MONTHS = ("jan", "fev", "mar", "abr", "mai", "jun", "jul", "ago", "set", "out", 
 def read_formatted(file: RawFile) -> Table | None:
     """None if no sheet that is named after a class has regions by month."""
     sheets = sheets_of(file, lambda names: [name for name in names if standard(name) in CLASSES])
-    cells = [
-        (standard(name), *cell)
-        for name, sheet in sheets
-        for cell in _regional_cells(sheet.to_numpy().tolist())
-    ]
+    cells = [(standard(name), *cell) for name, sheet in sheets for cell in _regional_cells(sheet.to_numpy().tolist())]
     if not cells:
         return None
     raw = pd.DataFrame(cells, columns=["class", "region", "date", "value", "provisional"])
@@ -35,9 +31,7 @@ def read_formatted(file: RawFile) -> Table | None:
     published = frame["date"] <= frame["date"][frame["value"].notna()].max()
     notes = ["Totals and subsystems were left out: only the regions were read."]
     if not published.all():
-        notes.append(
-            f"The zeros from {frame['date'][~published].min():%Y-%m} are unpublished months: left out."
-        )
+        notes.append(f"The zeros from {frame['date'][~published].min():%Y-%m} are unpublished months: left out.")
     if raw["provisional"].any():
         notes.append(f"EPE marks the values from {raw['date'][raw['provisional']].min():%Y} as provisional.")
     return Table(frame[published], tuple(notes))

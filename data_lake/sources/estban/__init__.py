@@ -28,9 +28,7 @@ State = Annotated[str, StringConstraints(pattern="^[A-Za-z]{2}$", to_upper=True)
 
 
 class Estban(Publisher):
-    banks: tuple[str, ...] = Field(
-        (), description="The first eight digits of each bank's CNPJ; by default all."
-    )
+    banks: tuple[str, ...] = Field((), description="The first eight digits of each bank's CNPJ; by default all.")
     states: Annotated[tuple[State, ...], BeforeValidator(listed)] = Field(
         (), description="The states to read, such as ES; by default all."
     )
@@ -52,10 +50,7 @@ class Estban(Publisher):
     @classmethod
     def _are_cnpj_roots(cls, given: Any) -> tuple[str, ...]:
         items = listed(given)
-        roots = [
-            re.sub(r"[.\s]", "", str(item))
-            for item in (items if isinstance(items, list | tuple) else [items])
-        ]
+        roots = [re.sub(r"[.\s]", "", str(item)) for item in (items if isinstance(items, list | tuple) else [items])]
         # Padding would hide a mistake: YAML reads an unquoted 00360305 as an octal number.
         if not all(re.fullmatch(r"\d{8}", root) for root in roots):
             raise ValueError('expected eight digits for each bank, in quotes if the first is 0: "00360305"')
@@ -119,9 +114,7 @@ class Estban(Publisher):
             raise BadSetting(f"ESTBAN has no branches of {whose}. Check source.banks and source.states.")
         notes = list(table.notes)
         if len(silent := pd.Index(table.frame["date"].unique()).difference(frame["date"].unique())):
-            notes.append(
-                f"{len(silent)} month(s) from {silent[0]:%Y-%m} list none of the branches asked for."
-            )
+            notes.append(f"{len(silent)} month(s) from {silent[0]:%Y-%m} list none of the branches asked for.")
         places = geography.place(frame, lists, keys, notes)
         rest = ["branch", "account", "date", "value"]
         own = frame[rest if len(self.banks) == 1 else ["bank", *rest]]

@@ -39,17 +39,13 @@ def read_places(file: RawFile) -> pd.DataFrame:
         raise DataError(f"{file.name} is not IBGE's list of municipalities.") from None
     if not {"code", *KEYS} <= set(raw.columns):
         raise DataError(f"{file.name} needs the columns code, {', '.join(KEYS)}.")
-    places = (
-        raw[["code", *KEYS]].fillna("").map(lambda cell: slug(str(cell).removesuffix(".0"))).drop_duplicates()
-    )
+    places = raw[["code", *KEYS]].fillna("").map(lambda cell: slug(str(cell).removesuffix(".0"))).drop_duplicates()
     if places.eq("").any(axis=None) or places["code"].duplicated().any():
         raise DataError(f"{file.name} has an empty cell, or gives one code two places.")
     return places.set_index("code")
 
 
-def place(
-    branches: pd.DataFrame, lists: Sequence[RawFile], keys: Sequence[str], notes: list[str]
-) -> pd.DataFrame:
+def place(branches: pd.DataFrame, lists: Sequence[RawFile], keys: Sequence[str], notes: list[str]) -> pd.DataFrame:
     """The geographic keys of each row. A later list overrides an earlier one."""
     built_in = read_places(BUILT_IN)
     known = pd.concat([built_in, *map(read_places, lists)])

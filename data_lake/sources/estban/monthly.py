@@ -52,9 +52,7 @@ def read_month(file: RawFile, banks: Sequence[str], states: Sequence[str], accou
     return Table(pd.concat([marker, frame], ignore_index=True), tuple(notes))
 
 
-def national_rows(
-    file: RawFile, accounts: Sequence[int] = ()
-) -> tuple[pd.DataFrame, pd.Timestamp, dict[str, str]]:
+def national_rows(file: RawFile, accounts: Sequence[int] = ()) -> tuple[pd.DataFrame, pd.Timestamp, dict[str, str]]:
     """Every row as text, the file's month, and the label of each account's column."""
     text = text_of(file)
     header = re.search(rb"^(#DATA_BASE;[^\r\n]*)", text[: 2**16], re.MULTILINE)
@@ -64,13 +62,10 @@ def national_rows(
     if absent := [title for title in NEEDED if title not in titles]:
         raise DataError(f"{file.name} lacks the column {absent[0]}. ESTBAN's files by branch (_AG) have it.")
     balances = {
-        _column(titles, account, file.name): ACCOUNTS.get(account, f"verbete_{account}")
-        for account in accounts
+        _column(titles, account, file.name): ACCOUNTS.get(account, f"verbete_{account}") for account in accounts
     }
     coded = [title for title in titles if title == "CODMUN_IBGE"]
-    raw = delimited(
-        text[header.start(1) :], file.name, ";", columns=[*NEEDED, *coded, *balances], quoted=False
-    )
+    raw = delimited(text[header.start(1) :], file.name, ";", columns=[*NEEDED, *coded, *balances], quoted=False)
     months = dates(raw["#DATA_BASE"].drop_duplicates(), "%Y%m", f"{file.name}, #DATA_BASE")
     if len(months) != 1:
         raise DataError(f"{file.name} should hold one month, and holds {len(months)}.")

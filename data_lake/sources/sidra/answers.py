@@ -95,11 +95,7 @@ def _flat(records: list[dict[str, Any]], selection: Selection) -> pd.DataFrame:
         "frequency": _frequency(raw[f"{period}N"].iloc[0]),
         "value": raw["V"].fillna("..."),
     }
-    known = {
-        code: take(holding(set(map(str, codes))))
-        for code, codes in selection.classifications.items()
-        if codes
-    }
+    known = {code: take(holding(set(map(str, codes)))) for code, codes in selection.classifications.items() if codes}
     known |= {code: take(free) for code, codes in selection.classifications.items() if not codes}
     for code, one in [*known.items(), *((0, one) for one in free)]:
         if one:

@@ -103,8 +103,7 @@ def period_dates(codes: pd.Series, frequency: Frequency | None) -> pd.Series:
         codes, frequency = codes + "01", "yearly"
     if frequency is None:
         raise BadSetting(
-            f'The period "{codes.iloc[0]}" could be a month or a quarter. '
-            "Set source.frequency, such as quarterly."
+            f'The period "{codes.iloc[0]}" could be a month or a quarter. Set source.frequency, such as quarterly.'
         )
     step = MONTHS_IN[frequency]
     valid = codes.str.fullmatch(rf"(18|19|20|21)\d\d({'|'.join(f'{n + 1:02}' for n in range(12 // step))})")

@@ -26,9 +26,7 @@ def to_history(answers: Mapping[str, Table], selection: Selection, catalogue: Ca
     rows = _one_level(_one_variable(rows, selection), selection, notes)
     dimensions = [column.removeprefix("category:") for column in rows if column.startswith("category:")]
     if absent := [
-        code
-        for code in selection.classifications
-        if not any(one.startswith(f"{code}:") for one in dimensions)
+        code for code in selection.classifications if not any(one.startswith(f"{code}:") for one in dimensions)
     ]:
         raise BadSetting(f"The values have no classification {absent[0]} with the categories asked for.")
     for dimension in dimensions:
@@ -57,8 +55,7 @@ def _only(rows: pd.DataFrame, column: str, wanted: list[str], setting: str) -> p
     present = list(rows[column].unique())
     if absent := [code for code in wanted if code not in present]:
         raise BadSetting(
-            f"source.{setting} asks for {absent[0]}, but "
-            f"{rows['file'].iloc[0]} has {', '.join(present[:20])}."
+            f"source.{setting} asks for {absent[0]}, but {rows['file'].iloc[0]} has {', '.join(present[:20])}."
         )
     return rows[rows[column].isin(wanted)]
 
@@ -93,10 +90,7 @@ def _parts(
         rows = _only(rows, column, list(map(str, wanted)), "classifications")
     labels = dict(zip(rows[column], rows[f"label:{dimension}"], strict=True))
     totals = {category for category, label in labels.items() if slug(label) == "total" and len(labels) > 1}
-    parents = {
-        str(part): str(whole)
-        for part, whole in (catalogue.parents.get(code, {}) if catalogue else {}).items()
-    }
+    parents = {str(part): str(whole) for part, whole in (catalogue.parents.get(code, {}) if catalogue else {}).items()}
     for category in labels:
         seen = {category}
         while (category := parents.get(category, category)) not in seen:

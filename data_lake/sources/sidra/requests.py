@@ -39,16 +39,12 @@ class Piece:
     @property
     def name(self) -> str:
         whole = self.selection.classifications
-        cuts = [
-            f"_c{code}-{some[0]}" for code, some in self.categories.items() if some and some != whole[code]
-        ]
+        cuts = [f"_c{code}-{some[0]}" for code, some in self.categories.items() if some and some != whole[code]]
         return f"sidra_{self.selection.table}_{self.span}{''.join(cuts)}.json"
 
     @property
     def size(self) -> int:
-        places = (
-            len(self.selection.territories or ()) or LEVELS.get(str(self.selection.level), OTHER_LEVEL)[1]
-        )
+        places = len(self.selection.territories or ()) or LEVELS.get(str(self.selection.level), OTHER_LEVEL)[1]
         return places * len(self.periods) * prod(len(self._listed(code)) or 1 for code in self.categories)
 
     def halves(self) -> list["Piece"]:
@@ -63,9 +59,7 @@ class Piece:
         return []
 
     def _listed(self, code: int) -> tuple[int, ...]:
-        return self.categories[code] or tuple(
-            self.catalogue.categories.get(code, ()) if self.catalogue else ()
-        )
+        return self.categories[code] or tuple(self.catalogue.categories.get(code, ()) if self.catalogue else ())
 
 
 def download_table(selection: Selection, web: Downloader) -> list[RawFile]:
@@ -87,20 +81,14 @@ def download_table(selection: Selection, web: Downloader) -> list[RawFile]:
 
 def _describe(piece: Piece, web: Downloader) -> tuple[RawFile, Piece]:
     selection = piece.selection
-    metadata = web.get(
-        f"{V3}/{selection.table}/metadados", f"sidra_{selection.table}_metadata.json", read_catalogue
-    )
+    metadata = web.get(f"{V3}/{selection.table}/metadados", f"sidra_{selection.table}_metadata.json", read_catalogue)
     catalogue = read_catalogue(metadata)
     catalogue.require(selection)
-    codes = pd.Series(
-        read_periods(web.get(f"{V3}/{selection.table}/periodos", "the list of periods", read_periods))
-    )
+    codes = pd.Series(read_periods(web.get(f"{V3}/{selection.table}/periodos", "the list of periods", read_periods)))
     if selection.start or selection.end:
         codes = codes[selection.covers(period_dates(codes, catalogue.frequency or selection.frequency))]
     if codes.empty:
-        raise BadSetting(
-            f"SIDRA's table {selection.table} has no periods between source.start and source.end."
-        )
+        raise BadSetting(f"SIDRA's table {selection.table} has no periods between source.start and source.end.")
     return metadata, replace(piece, catalogue=catalogue, periods=tuple(codes))
 
 
@@ -137,7 +125,5 @@ def _v3(piece: Piece) -> str:
     selection = piece.selection
     query = f"localidades={str(selection.level).upper()}[{_joined(selection.territories)}]"
     if piece.categories:
-        query += "&classificacao=" + "|".join(
-            f"{code}[{_joined(some)}]" for code, some in piece.categories.items()
-        )
+        query += "&classificacao=" + "|".join(f"{code}[{_joined(some)}]" for code, some in piece.categories.items())
     return f"{V3}/{selection.table}/periodos/{piece.span}/variaveis/{selection.variable}?{query}"

@@ -22,9 +22,7 @@ Codes = Annotated[Annotated[tuple[NonNegativeInt, ...], Field(min_length=1)] | N
 class Selection(Publisher):
     table: PositiveInt | None = Field(None, description="The table's number. Needed to download.")
     variable: PositiveInt | None = Field(None, description="The variable's code. Needed to download.")
-    level: str | None = Field(
-        None, description="The territorial level, such as n3 for states. Needed to download."
-    )
+    level: str | None = Field(None, description="The territorial level, such as n3 for states. Needed to download.")
     territories: Codes = Field(None, description="Codes of territories at that level; by default all.")
     classifications: dict[PositiveInt, Codes] = Field(
         {}, description="For each classification's code, its categories' codes or `all`."
@@ -42,9 +40,7 @@ class Selection(Publisher):
         if given is None:
             return None
         if not (number := re.fullmatch(r"[nN]?([1-9]\d*)", str(given))):
-            raise ValueError(
-                "expected a territorial level such as n1 (Brazil), n3 (states) or n6 (municipalities)"
-            )
+            raise ValueError("expected a territorial level such as n1 (Brazil), n3 (states) or n6 (municipalities)")
         return f"n{number[1]}"
 
     @model_validator(mode="after")
@@ -53,10 +49,6 @@ class Selection(Publisher):
         if absent and not self.path:
             raise ValueError(f"source.{absent[0]} is needed to download from SIDRA")
         for dimension in self.names:
-            if not re.fullmatch(r"n\d+", dimension) and dimension not in map(
-                "c{}".format, self.classifications
-            ):
-                raise ValueError(
-                    f"source.names: {dimension} is neither a level nor in source.classifications"
-                )
+            if not re.fullmatch(r"n\d+", dimension) and dimension not in map("c{}".format, self.classifications):
+                raise ValueError(f"source.names: {dimension} is neither a level nor in source.classifications")
         return self

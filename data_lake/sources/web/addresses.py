@@ -20,8 +20,7 @@ def parse_url(text: str) -> httpx.URL:
         usable = False
     if not usable:
         raise DataError(
-            "expected an address such as https://host/folder, "
-            "with any /, ? or # in a password percent-encoded"
+            "expected an address such as https://host/folder, with any /, ? or # in a password percent-encoded"
         )
     return url
 

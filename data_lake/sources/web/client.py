@@ -52,9 +52,7 @@ class Downloader:
         slot = Slot(self._downloads, str(url))
         known = slot.load()
         try:
-            entry = persist(
-                lambda: self._attempt(url, slot, known, name, check), self._settings.retries, public(url)
-            )
+            entry = persist(lambda: self._attempt(url, slot, known, name, check), self._settings.retries, public(url))
         except OSError as error:
             raise SourceError(f"Could not save {name} in {self._downloads}: {error.strerror}.") from None
         return RawFile(name, slot.body(entry), public(url))
@@ -75,9 +73,7 @@ class Downloader:
         url = parse_url(address)
         return mirrored(url, self._mirror) if self._mirror else url
 
-    def _attempt(
-        self, url: httpx.URL, slot: Slot, known: Entry | None, name: str, check: Check | None
-    ) -> Entry:
+    def _attempt(self, url: httpx.URL, slot: Slot, known: Entry | None, name: str, check: Check | None) -> Entry:
         receiver = Receiver(self._settings, public(url))
         with self._open(url, known.conditions() if known else {}) as response:
             if response.status_code == 304 and known and known.conditions():
@@ -104,9 +100,7 @@ class Downloader:
         for _ in range(MOST_REDIRECTS + 1):
             request = self._client.build_request("GET", url.copy_with(userinfo=b""), headers=headers)
             try:
-                response = self._client.send(
-                    request, auth=login if same_server(first, url) else None, stream=True
-                )
+                response = self._client.send(request, auth=login if same_server(first, url) else None, stream=True)
             except (httpx.InvalidURL, UnicodeError):
                 raise SourceError(f"{public(first)} leads to an address that is not valid.") from None
             with closing(response):

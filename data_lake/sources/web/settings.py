@@ -11,9 +11,7 @@ class WebSettings(BaseModel):
         repr=False,
         description="A mirror. It replaces the publisher's scheme and host, and no other host is contacted.",
     )
-    timeout: float = Field(
-        60, gt=0, le=86_400, description="Seconds to wait for a connection, or for the next bytes."
-    )
+    timeout: float = Field(60, gt=0, le=86_400, description="Seconds to wait for a connection, or for the next bytes.")
     deadline: float = Field(600, gt=0, le=86_400, description="Seconds that one download may take in all.")
     retries: int = Field(3, ge=0, le=10, description="Further attempts after a failure that may pass.")
     max_download_mb: float = Field(

@@ -16,6 +16,8 @@ from hts_core.models.ets.search import ADDITIVE, DAMPED, MULTIPLICATIVE, NONE, e
 from hts_core.models.interface import CannotFit, Fitted
 
 FEWEST_VALUES = 7
+# Longer seasons are also tried with their initial states reduced to a few harmonics.
+LONGEST_PLAIN_SEASON = 24
 _LETTERS = {NONE: "N", ADDITIVE: "A", MULTIPLICATIVE: "M", DAMPED: "Ad"}
 _FORM = re.compile(r"([AMZ])(N|Ad|A|Z)([NAMZ])")
 
@@ -67,13 +69,10 @@ def ets(y: Vector, season: int, *, form: Annotated[str, AfterValidator(_valid)] 
         raise CannotFit(f"fewer than {FEWEST_VALUES} values")
     if known.min() == known.max():
         raise CannotFit("the series is constant")
-    fitted = _best(
-        y, season, _candidates(form, bool(known.min() > 0), season > 1 and len(known) >= 2 * season)
-    )
+    period = season if len(known) >= 2 * season else 1
+    fitted = _best(y, period, _candidates(form, bool(known.min() > 0), period))
     if fitted is None:
-        raise CannotFit(
-            f"too few or non-positive values for the form {form}", "ets" if form != "ZZZ" else "naive"
-        )
+        raise CannotFit(f"too few or non-positive values for the form {form}", "ets" if form != "ZZZ" else "naive")
     if form == "ZZZ" and fitted.season == NONE and _is_intermittent(known):
         raise CannotFit("the series is intermittent", "ses")
     return fitted
@@ -91,10 +90,10 @@ def _is_intermittent(known: Vector) -> bool:
 
 
 @cache
-def _candidates(form: str, positive: bool, seasonal: bool) -> Indices:
+def _candidates(form: str, positive: bool, period: int) -> Indices:
     wanted = _FORM.findall(form)[0]
     errors = (ADDITIVE, MULTIPLICATIVE) if positive else (ADDITIVE,)
-    seasons = (NONE, *errors) if seasonal else (NONE,)
+    seasons = (NONE, *errors) if period > 1 else (NONE,)
     rows = [
         row
         for row in product(errors, (NONE, ADDITIVE, DAMPED), seasons)
@@ -102,7 +101,8 @@ def _candidates(form: str, positive: bool, seasonal: bool) -> Indices:
         # Additive errors with multiplicative seasons are unstable, and are fitted only on request.
         and ((row[0], row[2]) != (ADDITIVE, MULTIPLICATIVE) or (wanted[0], wanted[2]) == ("A", "M"))
     ]
-    return np.array(rows, dtype=np.intp).reshape(-1, 3)
+    harmonic = [(*row, True) for row in rows if row[2] != NONE and period > LONGEST_PLAIN_SEASON]
+    return np.array([*((*row, False) for row in rows), *harmonic], dtype=np.intp).reshape(-1, 4)
 
 
 def _best(y: Vector, period: int, forms: Indices) -> Ets | None:
@@ -114,11 +114,9 @@ def _best(y: Vector, period: int, forms: Indices) -> Ets | None:
     row, aicc = select(scaled, period, forms, exact, x)
     if row < 0:
         return None
-    error, trend, season = (int(part) for part in forms[row])
+    error, trend, season = (int(part) for part in forms[row, :3])
     x = x if season != NONE else x[: SEASONS + 1]
     spread, fitted, final = evaluate(scaled, x, error == MULTIPLICATIVE, season == MULTIPLICATIVE)
     # What a perfect fit leaves is rounding noise, which must not pass for a variance.
     residuals = (scaled - fitted) * (scale if spread > exact else 0.0)
-    return Ets(
-        error, trend, season, final, scale, residuals, aicc + 2 * int(known.sum()) * float(np.log(scale))
-    )
+    return Ets(error, trend, season, final, scale, residuals, aicc + 2 * int(known.sum()) * float(np.log(scale)))

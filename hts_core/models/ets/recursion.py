@@ -105,9 +105,7 @@ def differentiate(y: Vector, x: Vector, scaled_seasons: bool, out: Matrix) -> No
 
 
 @helper
-def error_jacobian(
-    y: Vector, fitted: Vector, errors: Vector, relative: bool, slopes: Matrix, out: Matrix
-) -> None:
+def error_jacobian(y: Vector, fitted: Vector, errors: Vector, relative: bool, slopes: Matrix, out: Matrix) -> None:
     """Fill `out` (parameters x periods) with the derivatives of the scaled errors, over their scale."""
     size = out.shape[0]
     d_log_scale, count = np.zeros(size), 0

@@ -17,7 +17,7 @@ from hts_core.models.ets.recursion import (
     mean_square,
     smooth,
 )
-from hts_core.models.ets.start import start_line, start_seasons
+from hts_core.models.ets.start import keep_harmonics, start_line, start_seasons
 from hts_core.models.kernel import helper, kernel
 from hts_core.models.marquardt import bounded_step, normal_equations
 
@@ -32,7 +32,7 @@ ENOUGH = 0.003
 
 @kernel
 def select(y: Vector, period: int, forms: Indices, exact: float, best: Vector) -> tuple[int, float]:
-    """Fit the `forms` (rows of error, trend, season), and return the best one's row and AICc.
+    """Fit the `forms` (rows of error, trend, season, harmonic), and return the best one's row and AICc.
 
     Its parameters go to `best`. A mean square below `exact` is a perfect fit. The row is -1 if none fits.
     """
@@ -41,12 +41,16 @@ def select(y: Vector, period: int, forms: Indices, exact: float, best: Vector) -
         count += not np.isnan(y[t])
     chosen, lowest = -1, np.inf
     for row in range(len(forms)):
-        error, trend, season = forms[row, 0], forms[row, 1], forms[row, 2]
-        size = 3 + 2 * (trend != NONE) + (trend == DAMPED) + period * (season != NONE)
+        error, trend, season, harmonic = forms[row, 0], forms[row, 1], forms[row, 2], forms[row, 3]
+        x = np.zeros(SEASONS + (period if season != NONE else 1))
+        free = SEASONS + (period - 1 if season != NONE and not harmonic and period <= LONGEST_OPTIMISED_SEASON else 0)
+        size = 3 + 2 * (trend != NONE) + (trend == DAMPED)
+        if season != NONE:
+            start_seasons(y, season == MULTIPLICATIVE, x)
+            size += 1 + keep_harmonics(x) if harmonic else period
         if count <= size + 1:
             continue
-        x = np.zeros(SEASONS + (period if season != NONE else 1))
-        spread = max(_fit(y, count, error == MULTIPLICATIVE, trend, season, exact, x), exact)
+        spread = max(_fit(y, count, error == MULTIPLICATIVE, trend, season, free, exact, x), exact)
         aicc = count * (np.log(2 * np.pi * spread) + 1) + 2 * size * count / (count - size - 1)
         if aicc < lowest - 1e-6:
             chosen, lowest = row, aicc
@@ -64,10 +68,9 @@ def evaluate(y: Vector, x: Vector, relative: bool, scaled_seasons: bool) -> tupl
 
 
 @helper
-def _fit(y: Vector, count: int, relative: bool, trend: int, season: int, exact: float, x: Vector) -> float:
+def _fit(y: Vector, count: int, relative: bool, trend: int, season: int, size: int, exact: float, x: Vector) -> float:
+    """Optimise the first `size` entries of x, and return the mean square reached."""
     scaled = season == MULTIPLICATIVE
-    period = len(x) - SEASONS
-    size = SEASONS + (period - 1 if period <= LONGEST_OPTIMISED_SEASON else 0)
     lower, upper = np.empty(size), np.empty(size)
     for i in range(size):
         lower[i], upper[i] = (1e-4, 0.9999) if i < PHI else (-np.inf, np.inf)
@@ -76,8 +79,6 @@ def _fit(y: Vector, count: int, relative: bool, trend: int, season: int, exact: 
         lower[BETA] = upper[BETA] = lower[SLOPE] = upper[SLOPE] = 0.0
     if season == NONE:
         lower[GAMMA] = upper[GAMMA] = 0.0
-    else:
-        start_seasons(y, scaled, x)
     start_line(y, scaled, trend != NONE, x)
 
     spread = _best_start(y, relative, scaled, lower, upper, x)

@@ -35,6 +35,39 @@ def start_seasons(y: Vector, scaled: bool, x: Vector) -> None:
 
 
 @helper
+def keep_harmonics(x: Vector) -> int:
+    """Reduce the seasons of x to the waves that stand out from the rest. Returns how many numbers that takes.
+
+    A long season estimated period by period is mostly noise, and costs more in AICc than it gains.
+    """
+    period = len(x) - SEASONS
+    waves = (period - 1) // 2
+    cosines, sines, energies, mean = np.zeros(waves), np.zeros(waves), np.zeros(waves), 0.0
+    for i in range(period):
+        mean += x[SEASONS + i] / period
+        for k in range(waves):
+            angle = 2 * np.pi * (k + 1) * i / period
+            cosines[k] += 2 / period * x[SEASONS + i] * np.cos(angle)
+            sines[k] += 2 / period * x[SEASONS + i] * np.sin(angle)
+    # The energy of a wave of noise is exponential, so the typical one gives the mean and the chance of a larger.
+    logs = 0.0
+    for k in range(waves):
+        energies[k] = cosines[k] * cosines[k] + sines[k] * sines[k]
+        logs += np.log(energies[k] + 1e-24) / waves
+    threshold = np.exp(logs + np.euler_gamma) * np.log(3.0 * waves)
+    kept = 0
+    for i in range(period):
+        x[SEASONS + i] = mean
+    for k in range(waves):
+        if energies[k] > threshold:
+            kept += 1
+            for i in range(period):
+                angle = 2 * np.pi * (k + 1) * i / period
+                x[SEASONS + i] += cosines[k] * np.cos(angle) + sines[k] * np.sin(angle)
+    return 2 * kept
+
+
+@helper
 def start_line(y: Vector, scaled_seasons: bool, sloped: bool, x: Vector) -> None:
     """Set the level and slope of x from the first seasonally adjusted values."""
     period = len(x) - SEASONS

@@ -78,12 +78,8 @@ def service(cap=50_000, apisidra=None, metadata=None):
         if path == "/metadados":
             return metadata or as_json(METADATA)
         if path == "/periodos":
-            return as_json(
-                [{"id": period, "literals": [], "modificacao": "15/08/2024"} for period in PERIODS]
-            )
-        if (asked := re.fullmatch("/periodos/(.+)/variaveis/1641", path)) and request.query[
-            "localidades"
-        ] == "N3[all]":
+            return as_json([{"id": period, "literals": [], "modificacao": "15/08/2024"} for period in PERIODS])
+        if (asked := re.fullmatch("/periodos/(.+)/variaveis/1641", path)) and request.query["localidades"] == "N3[all]":
             return as_json(nested(*chosen(asked[1], request.query["classificacao"][2:-1])))
         return None
 

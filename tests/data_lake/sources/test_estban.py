@@ -39,9 +39,7 @@ def download(load, server, today):
     today("2023-04-15")
     for month, ending in ENDINGS.items():
         publish(server, month, ending)
-    return lambda **settings: load(
-        "estban", base_url=server.url, **BANESTES | {"start": "2022-11"} | settings
-    )
+    return lambda **settings: load("estban", base_url=server.url, **BANESTES | {"start": "2022-11"} | settings)
 
 
 def test_a_banks_branches_are_placed_in_their_regions_under_each_file_ending(download, server):
@@ -97,9 +95,7 @@ def test_a_file_that_is_not_its_months_is_refused(download, server, content, mes
 def test_other_states_are_placed_by_ibges_list_from_the_same_mirror(download, server):
     server.files["/api/v1/localidades/municipios"] = as_json(MUNICIPALITIES)
     found = values(download(states=[]))
-    assert (
-        found["SP", "metropolitana", "sao_paulo", "sao_paulo", "28127603009900", LOANS, "2022-11-01"] == 100
-    )
+    assert found["SP", "metropolitana", "sao_paulo", "sao_paulo", "28127603009900", LOANS, "2022-11-01"] == 100
     assert found["ES", *IN_ALEGRE, LOANS, "2022-11-01"] == 100
 
 
@@ -120,9 +116,7 @@ def test_copies_of_other_states_need_a_list_of_municipalities(load, write, mappi
 
 
 def test_a_structure_without_regions_needs_no_list(load, write):
-    table = load(
-        "estban", ["municipality"], path=write("a.csv", estban_month(202301)), states="SP", accounts=144
-    )
+    table = load("estban", ["municipality"], path=write("a.csv", estban_month(202301)), states="SP", accounts=144)
     assert values(table) == {("sao_paulo", "28127603", "28127603009900", "verbete_144", "2023-01-01"): 5}
 
 

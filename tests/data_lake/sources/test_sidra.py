@@ -127,9 +127,7 @@ def test_a_dash_is_zero_and_the_other_marks_are_missing(load, write):
 
 def test_dimensions_are_known_by_content_in_any_order_without_a_header(load, write):
     order = {"D1": "D1", "D2": "D4", "D3": "D2", "D4": "D3"}
-    moved = [
-        {order.get(name[:2], name[:2]) + name[2:]: cell for name, cell in row.items()} for row in flat()[1:]
-    ]
+    moved = [{order.get(name[:2], name[:2]) + name[2:]: cell for name, cell in row.items()} for row in flat()[1:]]
     assert values(load("sidra", path=write("a.json", as_json(moved)), **SETTINGS)) == EXPECTED
 
 

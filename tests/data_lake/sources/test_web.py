@@ -194,9 +194,7 @@ def test_a_password_goes_to_its_own_server_only(get, server):
         other.files["/moved.csv"] = DATA
         server.queue = [Answer(status=307, headers={"Location": f"{other.url}/moved.csv"})]
         assert get(server.url.replace("//", "//ana:s3cret@")).path.read_bytes() == DATA
-        assert (
-            server.requests[0].headers["Authorization"] == f"Basic {base64.b64encode(b'ana:s3cret').decode()}"
-        )
+        assert server.requests[0].headers["Authorization"] == f"Basic {base64.b64encode(b'ana:s3cret').decode()}"
         assert "Authorization" not in other.requests[0].headers
 
 

@@ -1,0 +1,159 @@
+"""The lake: files named by their content, and small JSON records that point to them.
+
+format.json             the version of this layout
+raw/                    source files as they came
+vintages/               each distinct table that was ingested, as Parquet
+tables/                 other tables that a spec names, such as regressors
+published/              forecasts, their scores and their reports
+pipelines/NAME/         numbered records of the vintages accepted and the forecasts published
+work/                   stage records and intermediate results, which can all be computed again
+"""
+
+import hashlib
+import io
+import json
+import shutil
+from pathlib import Path
+from typing import Any, BinaryIO
+
+import duckdb
+import pandas as pd
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from data_lake.errors import DataError, LakeError
+from data_lake.storage import Folder, replacing
+
+FORMAT_VERSION = 1
+Record = dict[str, Any]
+
+
+def digest(stream: BinaryIO) -> str:
+    sha = hashlib.sha256()
+    while block := stream.read(1 << 20):
+        sha.update(block)
+    return sha.hexdigest()
+
+
+def file_digest(path: Path) -> str:
+    with path.open("rb") as stream:
+        return digest(stream)
+
+
+def literal(text: str) -> str:
+    return "'" + text.replace("'", "''") + "'"
+
+
+def identifier(name: str) -> str:
+    return '"' + name.replace('"', '""') + '"'
+
+
+class Lake:
+    """Opening a lake writes nothing, so it can be read where it is read-only."""
+
+    def __init__(self, location: str | Path) -> None:
+        self.location = str(location)
+        self.storage = Folder(Path(location))
+        marker = self.read_record("format.json")
+        self._is_marked = marker is not None
+        if marker and marker["version"] > FORMAT_VERSION:
+            raise LakeError(
+                f"The lake at {location} has format {marker['version']}, and this htsflow reads up to "
+                f"{FORMAT_VERSION}. Upgrade htsflow."
+            )
+
+    def __reduce__(self) -> tuple[type, tuple[str]]:
+        return Lake, (self.location,)
+
+    def save(self, folder: str, data: bytes, suffix: str) -> str:
+        """Store bytes under their SHA-256, unless they are there already. Returns the key."""
+        key = f"{folder}/{hashlib.sha256(data).hexdigest()}{suffix}"
+        if not self.is_intact(key):
+            self._write(key, io.BytesIO(data))
+        return key
+
+    def save_file(self, folder: str, path: Path, sha256: str) -> str:
+        """Store a file whose SHA-256 was taken before it was read, and must still hold."""
+        key = f"{folder}/{sha256}"
+        if not self.is_intact(key):
+            with path.open("rb") as stream:
+                self._write(key, stream)
+            if not self.is_intact(key):
+                self.storage.remove(key)
+                raise DataError(f"{path} changed while it was being read. Try again once it is written.")
+        return key
+
+    def save_table(self, folder: str, table: pd.DataFrame | pa.Table) -> str:
+        if isinstance(table, pd.DataFrame):
+            table = pa.Table.from_pandas(table, preserve_index=False).replace_schema_metadata()
+        buffer = io.BytesIO()
+        labels = [field.name for field in table.schema if not pa.types.is_nested(field.type) and field.type != "double"]
+        pq.write_table(table, buffer, compression="zstd", use_dictionary=labels)
+        return self.save(folder, buffer.getvalue(), ".parquet")
+
+    def is_intact(self, key: str) -> bool:
+        try:
+            with self.storage.open(key) as stream:
+                return digest(stream) == key.rpartition("/")[2].partition(".")[0]
+        except FileNotFoundError:
+            return False
+
+    def read(self, key: str) -> bytes:
+        with self.storage.open(key) as stream:
+            return stream.read()
+
+    def copy_out(self, key: str, path: Path) -> None:
+        if not self.is_intact(key):
+            raise LakeError(f"{key} is missing or damaged in the lake at {self.location}.")
+        with self.storage.open(key) as source, replacing(path) as target:
+            shutil.copyfileobj(source, target)
+
+    def read_table(self, *keys: str) -> pa.Table:
+        """Stored tables of the same columns, one below the other."""
+        with self.connect() as connection:
+            tables = [connection.sql(f"SELECT * FROM {self.scan(key)}").to_arrow_table() for key in keys]
+        return pa.concat_tables(tables)
+
+    def scan(self, key: str) -> str:
+        """The SQL that reads a stored table."""
+        return f"read_parquet({literal(self.storage.address(key))}, hive_partitioning = false)"
+
+    def connect(self) -> duckdb.DuckDBPyConnection:
+        # Extensions are never fetched: a query must not reach the network on its own.
+        connection = duckdb.connect(config={"autoinstall_known_extensions": False})
+        connection.execute("SET TimeZone = 'UTC'; SET enable_progress_bar = false")
+        self.storage.attach(connection)
+        return connection
+
+    def write_record(self, key: str, record: Record) -> None:
+        self._write(key, io.BytesIO(json.dumps(record, indent=1, ensure_ascii=False).encode()))
+
+    def read_record(self, key: str) -> Record | None:
+        try:
+            return json.loads(self.read(key))
+        except FileNotFoundError:
+            return None
+        except ValueError:
+            raise LakeError(f"{key} in the lake at {self.location} is damaged. Restore it or delete it.") from None
+
+    def log(self, pipeline: str, kind: str) -> list[Record]:
+        """A pipeline's records of one kind, oldest first."""
+        records = map(self.read_record, self.storage.keys(f"pipelines/{pipeline}/{kind}"))
+        return [record for record in records if record is not None]
+
+    def append(self, pipeline: str, kind: str, record: Record) -> None:
+        """Add a record. This single write is what makes a vintage or a forecast the current one."""
+        folder = f"pipelines/{pipeline}/{kind}"
+        last = max((int(key.rpartition("/")[2][:6]) for key in self.storage.keys(folder)), default=0)
+        # The suffix keeps both records if two machines that share a lake take the same number.
+        suffix = hashlib.sha256(json.dumps(record).encode()).hexdigest()[:8]
+        self.write_record(f"{folder}/{last + 1:06d}-{suffix}.json", record)
+
+    def pipelines(self) -> list[str]:
+        return sorted({key.split("/")[1] for key in self.storage.keys("pipelines")})
+
+    def _write(self, key: str, source: BinaryIO) -> None:
+        if not self._is_marked:
+            self.storage.write("format.json", io.BytesIO(json.dumps({"version": FORMAT_VERSION}).encode()))
+            self._is_marked = True
+        self.storage.write(key, source)

@@ -1,0 +1,103 @@
+"""The lake as DuckDB views. Each has a `pipeline` column, and the key columns of all pipelines."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from datetime import datetime
+
+import duckdb
+import pyarrow as pa
+
+from data_lake import vintages
+from data_lake.errors import DataError
+from data_lake.lake import Lake, identifier, literal
+
+_NO_OBSERVATIONS = "NULL::TIMESTAMP AS date, NULL::DOUBLE AS value"
+_NO_FORECASTS = "NULL::TIMESTAMP AS date, NULL::DOUBLE AS forecast, '' AS level, '' AS model, '' AS method"
+# view: the file of each publication that it shows, whether only the latest's, and its columns while empty
+_PUBLISHED = {
+    "forecasts": ("forecasts", False, _NO_FORECASTS),
+    "latest_forecasts": ("forecasts", True, _NO_FORECASTS),
+    "accuracy": ("accuracy", False, "'' AS model, '' AS method, '' AS level, NULL::BIGINT AS step"),
+    "models": ("models", False, "'' AS level, '' AS asked, '' AS model, '' AS form"),
+}
+_VINTAGES = pa.schema(
+    {
+        **dict.fromkeys(("pipeline", "vintage"), pa.string()),
+        "latest": pa.bool_(),
+        **dict.fromkeys(("ingested_at", "first_date", "last_date"), pa.timestamp("us")),
+        **dict.fromkeys(("row_count", "series"), pa.int64()),
+        **dict.fromkeys(("source", "file"), pa.string()),
+        "raw_files": pa.list_(pa.string()),
+    }
+)
+VIEWS = ("observations", "all_observations", "vintages", *_PUBLISHED)
+
+
+@contextmanager
+def query(lake: Lake, sql: str, tables: Mapping[str, pa.Table]) -> Iterator[duckdb.DuckDBPyConnection]:
+    """Run `sql` over the views and further `tables`, and give the connection to fetch its result from."""
+    with lake.connect() as connection:
+        for name, table in {**tables, "vintages": _vintages(lake)}.items():
+            connection.register(name, table)
+        try:
+            # Binding a view opens all its files, so a query gets only the views that it may need.
+            named = [view for view in VIEWS if view in sql.lower()]
+            for view in named or VIEWS:
+                if view != "vintages":
+                    connection.execute(f"CREATE VIEW {view} AS {_definition(lake, connection, view)}")
+            yield connection.execute(sql)
+        except duckdb.Error as error:
+            hint = f"\nThe views are {', '.join([*VIEWS, *tables])}." if "Table with name" in str(error) else ""
+            raise DataError(f"{str(error).strip()}{hint}") from None
+
+
+def _definition(lake: Lake, connection: duckdb.DuckDBPyConnection, view: str) -> str:
+    parts: list[tuple[str, dict[str, str]]] = []
+    if view in _PUBLISHED:
+        file, only_latest, empty = _PUBLISHED[view]
+        constants: Sequence[str] = ("pipeline", "run_id", "published_at", "vintage")
+        for pipeline in lake.pipelines():
+            log = lake.log(pipeline, "published")
+            for record in log[-1:] if only_latest else log:
+                if file in record["files"]:
+                    parts.append((record["files"][file], {**record, "pipeline": pipeline}))
+    else:
+        constants, empty = ("pipeline", "vintage"), _NO_OBSERVATIONS
+        for pipeline in lake.pipelines():
+            history = vintages.accepted(lake, pipeline)
+            for vintage in {v.id: v for v in (history[-1:] if view == "observations" else history)}.values():
+                parts.append((vintage.file, {"pipeline": pipeline, "vintage": vintage.id}))
+    if not parts:
+        return f"SELECT {empty}, {', '.join(f'NULL::VARCHAR AS {name}' for name in constants)} WHERE false"
+    return " UNION ALL BY NAME ".join(
+        _select(lake.scan(key), {name: record[name] for name in constants}, connection) for key, record in parts
+    )
+
+
+def _select(scan: str, constants: Mapping[str, str], connection: duckdb.DuckDBPyConnection) -> str:
+    names = connection.sql(f"SELECT * FROM {scan}").columns
+    own = [f"{identifier(n)} AS {identifier(n + '_key' if n.lower() in constants else n)}" for n in names]
+    added = [f"{literal(v)}{'::TIMESTAMP' if n.endswith('_at') else ''} AS {n}" for n, v in constants.items()]
+    return f"SELECT {', '.join(own + added)} FROM {scan}"
+
+
+def _vintages(lake: Lake) -> pa.Table:
+    rows: dict[tuple[str, str], tuple[object, ...]] = {}
+    for pipeline in lake.pipelines():
+        log = lake.log(pipeline, "vintages")
+        for record in log:
+            vintage = vintages.get(lake, record["id"])
+            times = map(datetime.fromisoformat, (record["ingested_at"], vintage.first_date, vintage.last_date))
+            origins, raw_files = ([raw[field] for raw in record["raw"]] for field in ("origin", "file"))
+            is_latest = vintage.id == log[-1]["id"]
+            row = (
+                is_latest,
+                *times,
+                vintage.rows,
+                vintage.series,
+                ", ".join(origins),
+                vintage.file,
+                raw_files,
+            )
+            rows.setdefault((pipeline, vintage.id), (pipeline, vintage.id, *row))
+    return pa.Table.from_pylist([dict(zip(_VINTAGES.names, row, strict=True)) for row in rows.values()], _VINTAGES)

@@ -1,0 +1,130 @@
+"""Vintages: each distinct content of a history table, kept for good."""
+
+import hashlib
+import json
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass
+from datetime import UTC, datetime
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+
+from data_lake.errors import DataError, LakeError
+from data_lake.lake import Lake, Record
+
+
+@dataclass(frozen=True)
+class Vintage:
+    """`id` depends on the rows alone: not on their order, nor on the file format that they came in."""
+
+    id: str
+    file: str
+    keys: Sequence[str]
+    rows: int
+    series: int
+    first_date: str
+    last_date: str
+    timezone: str | None
+
+    @classmethod
+    def from_record(cls, record: Record) -> "Vintage":
+        return cls(**{name: record[name] for name in cls.__dataclass_fields__})
+
+
+def store(lake: Lake, frame: pd.DataFrame) -> Vintage:
+    """Store a table of keys, `date` and `value`, unless its content is there already."""
+    if frame.empty:
+        raise DataError("The source has no rows.")
+    keys = [name for name in frame.columns if name not in ("date", "value")]
+    table, series, name = _canonical(frame, keys)
+    record = lake.read_record(f"vintages/{name}.json")
+    if record and lake.is_intact(record["file"]):
+        return Vintage.from_record(record)
+    dates = frame["date"]
+    zone = None if dates.dt.tz is None else pa.lib.tzinfo_to_string(dates.dt.tz)
+    first, last = dates.min().isoformat(), dates.max().isoformat()
+    vintage = Vintage(name, lake.save_table("vintages", table), keys, len(frame), series, first, last, zone)
+    lake.write_record(f"vintages/{name}.json", asdict(vintage))
+    return vintage
+
+
+def load(lake: Lake, vintage: Vintage) -> pd.DataFrame:
+    """Read a vintage through DuckDB. Keys come as categoricals, which take a tenth of the memory of text."""
+    if not lake.is_intact(vintage.file):
+        raise LakeError(
+            f"Vintage {vintage.id} is missing or damaged in the lake ({vintage.file}). Restore that file, "
+            "or ingest the same data again."
+        )
+    with lake.connect() as connection:
+        batches = connection.sql(f"SELECT * FROM {lake.scan(vintage.file)}").to_arrow_reader(250_000)
+        names = [*vintage.keys, "date", "value"]
+        parts = [
+            pa.table([c.dictionary_encode() for c in batch.columns[:-2]] + batch.columns[-2:], names=names)
+            for batch in batches
+        ]
+    frame = pa.concat_tables(parts).to_pandas()
+    return frame.assign(date=frame["date"].dt.tz_convert(vintage.timezone)) if vintage.timezone else frame
+
+
+def accepted(lake: Lake, pipeline: str) -> list[Vintage]:
+    """A pipeline's vintages in the order in which they became the latest."""
+    return [get(lake, record["id"]) for record in lake.log(pipeline, "vintages")]
+
+
+def accept(lake: Lake, pipeline: str, vintage: Vintage, raw: Sequence[Record]) -> None:
+    """Make a vintage the pipeline's latest. `raw` describes the files that it was read from."""
+    now = datetime.now(UTC).isoformat(timespec="seconds")
+    lake.append(pipeline, "vintages", {"id": vintage.id, "ingested_at": now, "raw": list(raw)})
+
+
+def get(lake: Lake, name: str) -> Vintage:
+    record = lake.read_record(f"vintages/{name}.json")
+    if record is None:
+        raise LakeError(f"The lake at {lake.location} has lost the record of vintage {name}.")
+    return Vintage.from_record(record)
+
+
+def find(lake: Lake, pipeline: str, wanted: str) -> Vintage:
+    """A vintage by the start of its id, or the one that was the latest at the end of a day (UTC)."""
+    log = lake.log(pipeline, "vintages")
+    if "-" in wanted:
+        names = {record["id"] for record in [r for r in log if r["ingested_at"][:10] <= wanted][-1:]}
+    else:
+        names = {record["id"] for record in log if record["id"].startswith(wanted)}
+    if len(names) != 1:
+        listed = ", ".join(f"{record['id']} ({record['ingested_at'][:10]})" for record in log[-10:]) or "none yet"
+        raise DataError(f'"{wanted}" names {len(names) or "no"} vintages of {pipeline}. Its vintages: {listed}.')
+    return get(lake, names.pop())
+
+
+def _canonical(frame: pd.DataFrame, keys: list[str]) -> tuple[pa.Table, int, str]:
+    """The rows sorted by keys and date, the number of series, and the id of that content."""
+    labels = {key: _sorted_labels(frame[key]) for key in sorted(keys)}
+    dates = pd.DatetimeIndex(frame["date"]).as_unit("us")
+    order = np.lexsort([dates.asi8, *(column.codes for column in reversed(labels.values()))])
+    sha = hashlib.sha256(json.dumps([str(dates.tz), {k: list(c.categories) for k, c in labels.items()}]).encode())
+    starts = np.zeros(len(frame) - 1, dtype=bool)
+    for key, column in labels.items():
+        labels[key] = column = column.take(order)
+        starts |= column.codes[1:] != column.codes[:-1]
+        sha.update(column.codes.astype("<i4"))
+    dates, values = dates.take(order), frame["value"].to_numpy(dtype="<f8")[order] + 0.0
+    values[np.isnan(values)] = np.nan
+    sha.update(dates.asi8.astype("<i8", copy=False))
+    sha.update(values)
+    columns = {key: _arrow_labels(labels[key]) for key in keys}
+    table = pa.table({**columns, "date": pa.array(dates), "value": pa.array(values, from_pandas=True)})
+    return table, int(starts.sum()) + 1, sha.hexdigest()[:16]
+
+
+def _sorted_labels(column: pd.Series) -> pd.Categorical:
+    codes, labels = pd.factorize(column)
+    texts = pd.Index(labels.astype("str"), dtype="str")
+    ranks, ordered = pd.factorize(texts.where(texts != ""), sort=True)
+    return pd.Categorical.from_codes(np.append(ranks, -1).astype(np.int32)[codes], ordered)
+
+
+def _arrow_labels(column: pd.Categorical) -> pa.DictionaryArray:
+    codes = pa.array(column.codes.astype(np.int32), mask=column.codes < 0)
+    return pa.DictionaryArray.from_arrays(codes, pa.array(list(column.categories), pa.string()))

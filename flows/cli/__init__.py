@@ -1,0 +1,69 @@
+"""The `htsflow` command. Each command imports what it needs only when it runs, so that --help is quick."""
+
+import os
+import signal
+import sys
+from types import FrameType
+from typing import Annotated
+
+import typer
+
+from flows.cli import data, operate, runs
+from flows.cli.options import WorkspaceOption
+
+app = typer.Typer(
+    help="Forecasts that add up across a hierarchy. Try: htsflow run us-employment",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+for command in (
+    runs.run,
+    runs.rerun,
+    runs.runs,
+    data.init,
+    data.ingest,
+    data.reconcile,
+    data.sql,
+    operate.ui,
+):
+    app.command()(command)
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        from importlib.metadata import version
+
+        print(f"htsflow {version('htsflow')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _before_any_command(
+    workspace: WorkspaceOption = None,
+    version: Annotated[bool, typer.Option("--version", callback=_show_version, help="Show the version.")] = False,
+) -> None:
+    if workspace:
+        os.environ["HTSFLOW_HOME"] = str(workspace)
+
+
+def main() -> None:
+    """Exit with 0 when done, 1 if the run failed, and 2 if the input or the call is wrong."""
+    for name in ("SIGTERM", "SIGHUP"):
+        if hasattr(signal, name) and signal.getsignal(getattr(signal, name)) != signal.SIG_IGN:
+            signal.signal(getattr(signal, name), _interrupt)
+    try:
+        app(prog_name="htsflow")
+    except Exception as error:
+        from tasks.errors import BAD_INPUT, EXPECTED, explain
+
+        if os.environ.get("HTSFLOW_DEBUG"):
+            raise
+        hint = [] if isinstance(error, EXPECTED) else ["Set HTSFLOW_DEBUG=1 to see where this happened."]
+        print(f"Error: {explain(error)}", *getattr(error, "__notes__", []), *hint, sep="\n", file=sys.stderr)
+        sys.exit(2 if isinstance(error, BAD_INPUT) else 1)
+
+
+def _interrupt(number: int, frame: FrameType | None) -> None:
+    raise KeyboardInterrupt

@@ -1,0 +1,114 @@
+"""`run`, `rerun` and `runs`."""
+
+import json
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Literal
+
+import typer
+
+from flows.cli.options import AcceptRevision, Assignments, OutFolder, Source, StructureOption, WorkspaceOption
+from tasks.workspace import Workspace
+
+if TYPE_CHECKING:
+    from tasks.run import Run
+
+Stage = Literal["ingest", "check", "fit", "reconcile", "evaluate", "publish"]
+
+
+def run(
+    source: Source,
+    structure: StructureOption = None,
+    horizon: Annotated[int | None, typer.Option(metavar="N", help="Periods to forecast.")] = None,
+    models: Annotated[str | None, typer.Option(metavar="A,B", help="Base models, such as ets,naive.")] = None,
+    methods: Annotated[
+        str | None, typer.Option(metavar="A,B", help="Reconciliation methods, such as mint_shrink,ols.")
+    ] = None,
+    backtest: Annotated[int | None, typer.Option(metavar="ORIGINS", help="Backtest origins; 0 for none.")] = None,
+    until: Annotated[str | None, typer.Option(metavar="DATE", help="Use the history up to this date.")] = None,
+    vintage: Annotated[
+        str | None, typer.Option(metavar="ID", help="Forecast from an earlier vintage: its id, or a date.")
+    ] = None,
+    accept_revision: AcceptRevision = False,
+    assignments: Assignments = None,
+    out: OutFolder = None,
+    workspace: WorkspaceOption = None,
+) -> None:
+    """Ingest, check, fit, reconcile, evaluate and publish."""
+    from flows.specs import load_spec
+    from tasks.run import Run
+    from tasks.run_records import RunRecord
+
+    flags = {"structure": structure, "horizon": horizon, "models": models, "methods": methods}
+    flags |= {"backtest.origins": backtest, "until": until, "vintage": vintage}
+    record = RunRecord.new(load_spec(source, flags, assignments or ()))
+    _carry_out(Run(Workspace.locate(workspace), record, accept_revision=accept_revision), out)
+
+
+def rerun(
+    run_id: Annotated[
+        str | None,
+        typer.Argument(metavar="[RUN]", help="A run's id or its pipeline's name: else the latest."),
+    ] = None,
+    from_stage: Annotated[
+        Stage | None, typer.Option("--from", help="Compute this stage again, and all after it.")
+    ] = None,
+    accept_revision: AcceptRevision = False,
+    out: OutFolder = None,
+    workspace: WorkspaceOption = None,
+) -> None:
+    """Finish a failed or killed run, from its own spec and data."""
+    from tasks.errors import RunError
+    from tasks.run import Run
+    from tasks.run_records import find_run
+
+    home = Workspace.locate(workspace)
+    record = find_run(home, run_id, unfinished_first=from_stage is None)
+    if record.status == "running":
+        raise RunError(f"The run {record.run_id} is still going on.")
+    _carry_out(Run(home, record, from_stage, accept_revision), out)
+
+
+def runs(
+    as_json: Annotated[bool, typer.Option("--json", help="Print every run's whole record.")] = False,
+    limit: Annotated[int, typer.Option(min=1, metavar="N", help="How many runs the table shows.")] = 20,
+    workspace: WorkspaceOption = None,
+) -> None:
+    """List runs, newest first, with their stages and errors."""
+    from flows.cli.display import say
+    from tasks.run_records import all_runs
+
+    home = Workspace.locate(workspace)
+    records = all_runs(home)[::-1]
+    if as_json:
+        print(json.dumps([record.public().model_dump() for record in records], indent=1))
+        return
+    if not records:
+        say(f"There are no runs in the workspace {home.root}.")
+    for record in records[:limit]:
+        colour = {"completed": "green", "running": "blue"}.get(record.status, "red")
+        say(f"{record.run_id}  {record.pipeline}  {record.status}", colour)
+        stages = [f"{entry.name} {entry.status}" for entry in record.stages]
+        stages += [f"{record.current_stage} under way"] if record.current_stage else []
+        for line in [", ".join(stages), *(record.error or "").splitlines()]:
+            if line:
+                say(f"  {line}")
+    if len(records) > limit:
+        say(f"{len(records) - limit:,} older runs are not shown; see --limit.")
+
+
+def _carry_out(run: "Run", out: Path | None) -> None:
+    from flows.cli.display import progress_of, say, show_results
+    from flows.session import execute
+
+    record = run.record
+    record.out = str(out.expanduser().absolute()) if out else record.out
+    try:
+        with progress_of(run):
+            execute(run)
+    except BaseException as error:
+        if run.is_recorded:
+            where = f" in the {run.last_step} stage" if any(e.status == "failed" for e in record.stages) else ""
+            advice = f"The run stopped{where}. `htsflow rerun {record.run_id}` takes it up again."
+            error.add_note(advice) if isinstance(error, Exception) else say(advice)
+        raise
+    show_results(run)

@@ -1,0 +1,52 @@
+"""Reconcile forecasts that were made elsewhere and come as files."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import pandas as pd
+
+import hts_core
+from data_lake.sources.common.located import local_files
+from data_lake.tables import Layout, read_table
+from hts_core.structure import Structure
+from hts_core.validation import validated
+from tasks.spec_text import apply_override
+
+
+def reconcile_files(
+    base: str,
+    residuals: str | None,
+    history: str | None,
+    structure: str,
+    method: str,
+    nonnegative: bool,
+    assignments: Sequence[str],
+) -> hts_core.Reconciled:
+    """`assignments` set the method's options, and below `source.` how all three files are read."""
+    options: dict[str, Any] = {"nonnegative": nonnegative}
+    for assignment in assignments:
+        options = apply_override(options, assignment)
+    if taken := options.keys() & {"forecasts", "structure", "method", "residuals", "history"}:
+        raise hts_core.InputError(f"{taken.pop()} is not for --set: it has a flag or an argument of its own.")
+    layout = validated(Layout, options.pop("source", {}), "source.")
+    keys = Structure.parse(structure).keys
+    notes: list[str] = []
+
+    def read(path: str, measure: str) -> pd.DataFrame:
+        tables = [(file, read_table(file, layout, keys=keys, measure=measure)) for file in local_files(path)]
+        notes.extend(f"{file.name}: {note}" for file, table in tables for note in table.notes)
+        frame = pd.concat([table.frame for _, table in tables], ignore_index=True)
+        # Past forecasts may stand in for residuals, and must then keep their name to be scored.
+        is_past = measure == "residual" and str(tables[0][1].chosen.get("value")).strip().lower() == "forecast"
+        return frame.rename(columns={"residual": "forecast"}) if is_past else frame
+
+    result = hts_core.reconcile(
+        read(base, "forecast"),
+        structure,
+        method,
+        residuals=read(residuals, "residual") if residuals else None,
+        history=read(history, "value") if history else None,
+        **options,
+    )
+    return replace(result, diagnostics={**result.diagnostics, "notes": notes + result.diagnostics["notes"]})

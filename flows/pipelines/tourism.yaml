@@ -1,0 +1,6 @@
+name: tourism
+description: Australian visitor nights by state and zone, quarterly, in millions (Tourism Research Australia)
+source: {type: example, dataset: tourism}
+structure: state/zone
+horizon: 8
+check: {stale_after_days: null}

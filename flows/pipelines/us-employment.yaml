@@ -1,0 +1,6 @@
+name: us-employment
+description: US nonfarm employment by industry, monthly, in thousands (U.S. Bureau of Labor Statistics)
+source: {type: example, dataset: us-employment}
+structure: ownership/sector/industry/subindustry
+horizon: 12
+check: {stale_after_days: null}

@@ -1,0 +1,52 @@
+"""A run from the command line: everything that must happen around the flow."""
+
+import tempfile
+from contextlib import suppress
+
+from flows.servers.prefect import prefect_api
+from hts_core.errors import InputError
+from hts_core.models.fitting import warm_up
+from tasks.errors import BAD_INPUT, EXPECTED
+from tasks.mlflow_store import open_client
+from tasks.run import Run
+from tasks.stages.check import check
+from tasks.stages.ingest import ingest
+
+
+def execute(run: Run) -> None:
+    with run.exclusive():
+        _look_before_starting(run)
+        with run.recorded(), prefect_api(run.workspace) as api:
+            # Imports, MLflow's store and the kernels take about as long as the server: do them meanwhile.
+            run.watcher.waiting("Starting Prefect and MLflow")
+            from flows.refresh import refresh
+
+            if api.is_starting:
+                with suppress(Exception):
+                    open_client(run.workspace)
+                run.watcher.waiting("Loading the models (compiled once per installation)")
+                warm_up(run.spec.model_choices)
+                run.watcher.waiting("Starting Prefect")
+            api.wait()
+            run.watcher.waiting(None)
+            try:
+                refresh(run)
+            finally:
+                api.drain(run)
+
+
+def _look_before_starting(run: Run) -> None:
+    """Refuse bad input at once, before any server starts or any run is on record."""
+    try:
+        run.out.mkdir(parents=True, exist_ok=True)
+        tempfile.TemporaryFile(dir=run.out).close()
+    except OSError as error:
+        raise InputError(f"The output folder {run.out} cannot be written to: {error.strerror}.") from None
+    if run.spec.open_source().is_local or run.spec.vintage:
+        try:
+            check(run, ingest(run))
+        except BAD_INPUT:
+            raise
+        except EXPECTED:
+            # Any other failure belongs on the record, and the flow will meet it again.
+            return

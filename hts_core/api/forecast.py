@@ -1,0 +1,59 @@
+"""A whole run in memory."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import pandas as pd
+
+from hts_core.choices import Choice
+from hts_core.evaluation.accuracy import score
+from hts_core.models.fitting import Fits, fit_history
+from hts_core.settings import Settings
+from hts_core.steps.fitted import fallback_notes, models_table
+from hts_core.steps.planning import make_plan, prepare
+from hts_core.steps.reconciling import check_methods, forecast_table, reconcile_origins
+from hts_core.validation import validated
+
+
+@dataclass(frozen=True, eq=False)
+class Forecast:
+    """What a run publishes. `candidates` holds every model and method; `diagnostics` are the published one's."""
+
+    forecasts: pd.DataFrame
+    accuracy: pd.DataFrame
+    candidates: pd.DataFrame
+    models: pd.DataFrame
+    diagnostics: dict[str, Any]
+    notes: tuple[str, ...]
+
+
+def forecast(
+    history: pd.DataFrame, structure: str | None = None, horizon: int | None = None, **settings: Any
+) -> Forecast:
+    """Fit, reconcile and backtest as `htsflow run` does, in memory.
+
+    `settings` are keys of a spec, such as `models`, `methods`, `backtest`, `missing` and `nonnegative`.
+    """
+    chosen = validated(Settings, {"structure": structure, "horizon": horizon, **settings})
+    past = prepare(history, chosen)
+    check_methods(lambda: past, chosen)
+    plan = make_plan(past, chosen)
+    models, notes = [], [*past.notes, *plan.notes]
+
+    def fits_at(model: Choice, origin: int) -> Fits:
+        fits = fit_history(past, origin, plan.horizon, model)
+        if origin == past.periods:
+            models.append(models_table(past, model, fits.models))
+            notes.extend(fallback_notes(past, model, fits.models))
+        return fits
+
+    candidates = reconcile_origins(past, plan, chosen, fits_at)
+    diagnostics = dict(candidates.diagnostics[candidates.published])
+    return Forecast(
+        forecast_table(past, candidates, [candidates.published]),
+        score(past, plan.backtest, candidates.backtest),
+        forecast_table(past, candidates, list(candidates.forecasts)),
+        pd.concat(models, ignore_index=True),
+        diagnostics,
+        (*notes, *diagnostics["notes"]),
+    )

@@ -1,0 +1,117 @@
+"""What changed from one edition of a history to the next."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from hts_core.arrays import Matrix, mean_of_known, ratio
+from hts_core.history.calendar import infer_calendar, show_date
+from hts_core.structure.labels import describe, describe_some, locate
+from hts_core.tables import other_keys, read_rows
+
+SHOWN = 5
+# A series smaller than this share of all together has its revisions measured against the share.
+_SMALL = 0.001
+# Differences below this come from how numbers were written down.
+_ROUNDING = 1e-9
+
+
+@dataclass(frozen=True, eq=False)
+class Edition:
+    """A history table as series x periods, before any rule is applied to it."""
+
+    labels: pd.DataFrame
+    frequency: str
+    dates: pd.DatetimeIndex
+    values: Matrix
+
+    @classmethod
+    def of(cls, table: pd.DataFrame) -> "Edition":
+        rows = read_rows(table, "history", other_keys(table, ()), "value")
+        calendar, period = infer_calendar(rows.dates)
+        dates = calendar.dates(0, period[-1] + 1)
+        dates = dates if dates.tz is None else dates.tz_convert(None)
+        return cls(rows.labels, calendar.frequency, dates, rows.spread(period[rows.date]))
+
+
+@dataclass(frozen=True)
+class Changes:
+    """`revision` is the size of the largest revision, and `largest` describes the few largest."""
+
+    notes: tuple[str, ...]
+    revision: float = 0.0
+    largest: tuple[str, ...] = ()
+
+
+def compare(old: Edition, new: Edition) -> Changes:
+    """A revision's size is the change over the larger of the old value and the series' mean."""
+    if set(old.labels.columns) != set(new.labels.columns) or old.frequency != new.frequency:
+        before, now = (f"{e.frequency} by {', '.join(e.labels.columns) or 'no key'}" for e in (old, new))
+        return Changes((f"Not compared with the last vintage, which was {before}; this one is {now}.",))
+    row = locate(new.labels, old.labels[new.labels.columns])
+    column = old.dates.get_indexer(new.dates)
+    notes = [*_periods(old, new), *_series(old, new, row)]
+
+    labels, dates = new.labels[row >= 0], new.dates[column >= 0]
+    before = old.values[np.ix_(row[row >= 0], column[column >= 0])]
+    after = new.values[np.ix_(row >= 0, column >= 0)]
+    if lost := np.count_nonzero(~np.isnan(before) & np.isnan(after)):
+        notes.append(f"{lost:,} values of the last vintage are gone.")
+    before[np.isnan(after)] = np.nan
+    volume = np.nansum(mean_of_known(np.abs(before), axis=1))
+    sizes = _sizes(before, after, _SMALL * volume)
+    if not (revised := sizes > _ROUNDING).any():
+        return Changes(tuple(notes))
+
+    found = _largest(labels, dates, before, after, sizes)
+    if len(before) > 1:
+        # Changes that are each too small to matter may all point one way, as after a change of units.
+        was, now = (np.sum(values, axis=0, where=~np.isnan(before), keepdims=True) for values in (before, after))
+        found += _largest(pd.DataFrame(index=[0]), dates, was, now, _sizes(was, now, volume))
+    found = sorted(found, reverse=True)[:SHOWN]
+    series = np.count_nonzero(revised.any(axis=1))
+    notes.append(f"{revised.sum():,} values of {series:,} series were revised. The largest: {found[0][1]}.")
+    return Changes(tuple(notes), found[0][0], tuple(text for _, text in found))
+
+
+def _periods(old: Edition, new: Edition) -> list[str]:
+    old_end, new_end = (e.dates[~np.isnan(e.values).all(axis=0)][-1] for e in (old, new))
+    added = new.dates[(new.dates > old_end) & (new.dates <= new_end)]
+    notes = []
+    if len(added) == 1:
+        notes.append(f"1 new period: {show_date(new_end)}.")
+    elif len(added):
+        notes.append(f"{len(added):,} new periods: {show_date(added[0])} to {show_date(new_end)}.")
+    elif new_end < old_end:
+        notes.append(f"The data now ends at {show_date(new_end)}; the last vintage ran to {show_date(old_end)}.")
+    if new.dates[0] != old.dates[0]:
+        notes.append(f"The data now starts at {show_date(new.dates[0])}, not {show_date(old.dates[0])}.")
+    return notes
+
+
+def _series(old: Edition, new: Edition, row: np.ndarray) -> list[str]:
+    notes = []
+    if len(added := np.flatnonzero(row < 0)):
+        notes.append(f"{len(added):,} new series: {describe_some(new.labels, added)}.")
+    if len(gone := np.setdiff1d(np.arange(len(old.labels)), row)):
+        notes.append(f"{len(gone):,} series closed and left the data: {describe_some(old.labels, gone)}.")
+    return notes
+
+
+def _sizes(before: Matrix, after: Matrix, floor: float) -> Matrix:
+    scale = np.fmax(np.abs(before), np.fmax(mean_of_known(np.abs(before), axis=1), floor)[:, None])
+    return np.nan_to_num(ratio(np.abs(after - before), scale, 0.0), copy=False)
+
+
+def _largest(
+    labels: pd.DataFrame, dates: pd.DatetimeIndex, before: Matrix, after: Matrix, sizes: Matrix
+) -> list[tuple[float, str]]:
+    """The largest revision in each of the few most revised series."""
+    found = []
+    for row in np.argsort(-sizes.max(axis=1), kind="stable")[:SHOWN]:
+        at = row, sizes[row].argmax()
+        if sizes[at] > _ROUNDING:
+            change = f"from {before[at]:,.10g} to {after[at]:,.10g} ({sizes[at]:.1%})"
+            found.append((float(sizes[at]), f"{describe(labels, row)} at {show_date(dates[at[1]])}, {change}"))
+    return found

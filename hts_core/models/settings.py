@@ -1,0 +1,21 @@
+"""The settings that the base forecasts depend on."""
+
+from typing import Any
+
+from pydantic import BaseModel, field_validator
+
+from hts_core.choices import Choice, Named
+from hts_core.models import MODELS
+
+
+class ModelSettings(BaseModel):
+    models: tuple[Any, ...] = ("ets",)
+
+    @property
+    def model_choices(self) -> list[Choice]:
+        return [MODELS.choose(model) for model in self.models]
+
+    @field_validator("models", mode="before")
+    @classmethod
+    def _known_models(cls, value: Any) -> tuple[Named, ...]:
+        return MODELS.distinct(value)

@@ -1,0 +1,22 @@
+"""The settings that reconciliation depends on."""
+
+from typing import Any
+
+from pydantic import BaseModel, field_validator
+
+from hts_core.choices import Choice, Named
+from hts_core.reconciliation import METHODS
+
+
+class MethodSettings(BaseModel):
+    methods: tuple[Any, ...] = ("mint_shrink",)
+    nonnegative: bool | None = None
+
+    @property
+    def method_choices(self) -> list[Choice]:
+        return [METHODS.choose(method) for method in self.methods]
+
+    @field_validator("methods", mode="before")
+    @classmethod
+    def _known_methods(cls, value: Any) -> tuple[Named, ...]:
+        return METHODS.distinct(value)

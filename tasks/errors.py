@@ -1,0 +1,25 @@
+"""Which failures are the caller's, and how each is told."""
+
+import errno
+
+from data_lake.errors import DataError, LakeError, SourceError
+from hts_core.errors import InputError, SolverError
+
+
+class RunError(RuntimeError):
+    """A run cannot go on, for a reason that the message gives in full."""
+
+
+BAD_INPUT = (InputError, DataError)
+EXPECTED = (*BAD_INPUT, RunError, SourceError, LakeError, SolverError, OSError, MemoryError)
+
+
+def explain(error: BaseException) -> str:
+    if not isinstance(error, Exception):
+        return "The run was interrupted."
+    if isinstance(error, OSError) and error.strerror:
+        advice = " Free some space; nothing stored was lost." if error.errno in (errno.ENOSPC, errno.EDQUOT) else ""
+        return f"{error.strerror}{f': {error.filename}' if error.filename else ''}.{advice}"
+    if isinstance(error, MemoryError):
+        return "The machine ran out of memory."
+    return str(error) if isinstance(error, EXPECTED) else f"{type(error).__name__}: {error}"

@@ -1,0 +1,84 @@
+"""The stages as Prefect tasks.
+
+Prefect's own cache is off, since it gives hits for outputs that are gone: stage records do that job.
+"""
+
+from collections import deque
+from collections.abc import Iterator, Sequence
+
+from prefect import get_run_logger, task
+from prefect.cache_policies import NO_CACHE
+from prefect.futures import PrefectFuture
+
+from hts_core.models.fitting import cores
+from tasks import tracking
+from tasks.run import Job, Run
+from tasks.stage_records import Output
+from tasks.stages import check as checking
+from tasks.stages import evaluate as evaluating
+from tasks.stages import fit as fitting
+from tasks.stages import ingest as ingesting
+from tasks.stages import publish as publishing
+from tasks.stages import reconcile as reconciling
+
+
+@task(cache_policy=NO_CACHE, persist_result=False, task_run_name="ingest")
+def ingest(run: Run) -> Output:
+    return _logged(ingesting.ingest(run))
+
+
+@task(cache_policy=NO_CACHE, persist_result=False, task_run_name="check")
+def check(run: Run, ingested: Output) -> Output:
+    return _logged(checking.check(run, ingested))
+
+
+@task(cache_policy=NO_CACHE, persist_result=False, task_run_name="fit")
+def fit(run: Run, checked: Output) -> Output:
+    return _logged(fitting.fit(run, checked))
+
+
+@task(cache_policy=NO_CACHE, persist_result=False, task_run_name="{job.name}")
+def batch(job: Job) -> Output:
+    return job.run()
+
+
+@task(cache_policy=NO_CACHE, persist_result=False, task_run_name="reconcile")
+def reconcile(run: Run, checked: Output, fitted: Output) -> Output:
+    return _logged(reconciling.reconcile(run, checked, fitted))
+
+
+@task(cache_policy=NO_CACHE, persist_result=False, task_run_name="evaluate")
+def evaluate(run: Run, checked: Output, reconciled: Output) -> Output:
+    return _logged(evaluating.evaluate(run, checked, reconciled))
+
+
+@task(cache_policy=NO_CACHE, persist_result=False, task_run_name="publish")
+def publish(run: Run, checked: Output, fitted: Output, reconciled: Output, evaluated: Output) -> Output:
+    return _logged(publishing.publish(run, checked, fitted, reconciled, evaluated))
+
+
+@task(cache_policy=NO_CACHE, persist_result=False, task_run_name="track")
+def track(run: Run, published: Output) -> None:
+    """`published` only makes this task follow that one in Prefect's graph."""
+    tracking.track(run)
+
+
+def fan_out(jobs: Sequence[Job]) -> Iterator[Output]:
+    """Keep a few batches ahead of each worker, so that the progress shown is real and a failure ends it soon."""
+    pending: deque[PrefectFuture[Output]] = deque()
+    for job in jobs:
+        pending.append(batch.submit(job))
+        if len(pending) >= 8 * cores():
+            yield pending.popleft().result()
+    while pending:
+        yield pending.popleft().result()
+
+
+def _logged(output: Output) -> Output:
+    logger = get_run_logger()
+    logger.info("%s: %s", "Computed" if output.computed else "Reused", output.facts["detail"])
+    for note in output.facts.get("notes", []):
+        logger.info("%s", note)
+    for warning in output.facts.get("warnings", []):
+        logger.warning("%s", warning)
+    return output

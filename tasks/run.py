@@ -1,0 +1,178 @@
+"""One run while it goes on: its spec, its lake, its record, and whoever watches it."""
+
+import time
+import traceback
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
+from functools import wraps
+from pathlib import Path
+from typing import Any, Concatenate, Literal, ParamSpec, Protocol
+
+from filelock import FileLock, Timeout
+
+from data_lake.lake import Lake
+from data_lake.storage import write_file
+from tasks.errors import EXPECTED, explain
+from tasks.run_records import STAGES, RunRecord, StageEntry, life_lock, now
+from tasks.side_tables import loaded
+from tasks.spec import Spec
+from tasks.stage_records import Output, reuse_or_compute
+from tasks.workspace import Workspace
+
+P = ParamSpec("P")
+
+
+class Watcher:
+    """Is told how a run is getting on. This one does nothing with it."""
+
+    def waiting(self, text: str | None) -> None: ...
+
+    def started(self, stage: str) -> None: ...
+
+    def advanced(self, stage: str, done: int, total: int) -> None: ...
+
+    def ended(self, entry: StageEntry) -> None: ...
+
+
+class Job(Protocol):
+    """A part of a stage that may run on another thread or machine, so it holds references and no data."""
+
+    @property
+    def name(self) -> str: ...
+
+    def run(self) -> Output: ...
+
+
+def one_by_one(jobs: Sequence[Job]) -> Iterator[Output]:
+    return (job.run() for job in jobs)
+
+
+class Run:
+    """`force_from` names a stage to compute again, with all after it.
+
+    `fan_out` runs jobs and gives their results in order. In a flow, it makes each a Prefect task.
+    """
+
+    def __init__(
+        self,
+        workspace: Workspace,
+        record: RunRecord,
+        force_from: str | None = None,
+        accept_revision: bool = False,
+    ) -> None:
+        self.workspace = workspace
+        self.record = record
+        self.spec = Spec.parse(record.spec)
+        self.lake = Lake(workspace.lake)
+        self.forced = STAGES[STAGES.index(force_from) :] if force_from else ()
+        self.accept_revision = accept_revision
+        self.watcher = Watcher()
+        self.fan_out: Callable[[Sequence[Job]], Iterator[Output]] = one_by_one
+        self.outputs: dict[str, Output] = {}
+        self.last_step = ""
+        self.is_recorded = False
+        record.stages, record.notes, record.warnings = [], [], []
+
+    @property
+    def out(self) -> Path:
+        return Path(self.record.out) if self.record.out else self.workspace.out(self.spec.name)
+
+    @property
+    def settings(self) -> Spec:
+        """The spec with its side tables read from the lake, as `hts_core` takes it."""
+        return loaded(self.lake, self.spec)
+
+    def cached(self, stage: str, inputs: Mapping[str, Any], compute: Callable[[], Output]) -> Output:
+        return reuse_or_compute(self.lake, stage, inputs, compute, force=stage in self.forced)
+
+    @contextmanager
+    def exclusive(self) -> Iterator[None]:
+        """Wait until no other run of this pipeline is going on in the workspace."""
+        lock = FileLock(self.workspace.lock(f"pipeline-{self.spec.name}"))
+        try:
+            lock.acquire(timeout=0)
+        except Timeout:
+            self.watcher.waiting(f"Waiting for another run of {self.spec.name}")
+            lock.acquire()
+            self.watcher.waiting(None)
+        try:
+            yield
+        finally:
+            lock.release()
+
+    @contextmanager
+    def recorded(self) -> Iterator[None]:
+        """Keep the record up to date, and leave it in the run's true state."""
+        record = self.record
+        record.status, record.error, record.finished_at = "running", None, None
+        record.attempts += 1
+        self.is_recorded = True
+        with life_lock(self.workspace, record.run_id):
+            try:
+                self.save()
+                yield
+                self._finish()
+            except BaseException as error:
+                # With a full disk nothing more can be written, and the run then shows as killed.
+                with suppress(OSError):
+                    self._finish(error)
+                raise
+
+    @contextmanager
+    def step(self, name: str) -> Iterator[None]:
+        """Note which part of the run is under way, and list it among the stages if it fails."""
+        started = time.perf_counter()
+        self.record.current_stage = self.last_step = name
+        self.watcher.started(name)
+        try:
+            self.save()
+            yield
+        except BaseException:
+            self.enter(StageEntry(name=name, status="failed", seconds=round(time.perf_counter() - started, 3)))
+            raise
+        finally:
+            self.record.current_stage = None
+
+    def enter(self, entry: StageEntry) -> None:
+        self.record.stages = [*(other for other in self.record.stages if other.name != entry.name), entry]
+        self.watcher.ended(entry)
+
+    def save(self) -> None:
+        if self.is_recorded:
+            self.record.save(self.workspace)
+
+    def _finish(self, error: BaseException | None = None) -> None:
+        record = self.record
+        record.finished_at = now()
+        record.status = final_status(error)
+        record.error = None if error is None else explain(error)
+        self.save()
+        write_file(self.out / "run.json", record.public().model_dump_json(indent=1).encode())
+        if isinstance(error, Exception) and not isinstance(error, EXPECTED):
+            text = "".join(traceback.format_exception(error))
+            write_file(self.workspace.runs / f"{record.run_id}.log", text.encode())
+
+
+def final_status(error: BaseException | None) -> Literal["completed", "failed", "killed"]:
+    return "completed" if error is None else "failed" if isinstance(error, Exception) else "killed"
+
+
+def stage(function: Callable[Concatenate[Run, P], Output]) -> Callable[Concatenate[Run, P], Output]:
+    """Time a stage and enter it in the run's record. It runs once, however often it is called."""
+    name = function.__name__
+
+    @wraps(function)
+    def recorded(run: Run, /, *args: P.args, **kwargs: P.kwargs) -> Output:
+        if name not in run.outputs:
+            started = time.perf_counter()
+            with run.step(name):
+                output = run.outputs[name] = function(run, *args, **kwargs)
+            run.record.notes += output.facts.get("notes", [])
+            run.record.warnings += output.facts.get("warnings", [])
+            status = "computed" if output.computed else "reused"
+            seconds = round(time.perf_counter() - started, 3)
+            run.enter(StageEntry(name=name, status=status, seconds=seconds, detail=output.facts.get("detail")))
+            run.save()
+        return run.outputs[name]
+
+    return recorded

@@ -1,0 +1,98 @@
+"""A pipeline's spec: where its data comes from, and what to do with it."""
+
+import re
+from collections.abc import Mapping
+from datetime import datetime
+from typing import Any, Literal
+from zoneinfo import ZoneInfo
+
+from cronsim import CronSim, CronSimError
+from pydantic import BaseModel, ConfigDict, PositiveFloat, PositiveInt, field_validator
+
+from data_lake.sources import source_class
+from data_lake.sources.base import Source
+from hts_core.errors import InputError
+from hts_core.history import HistoryRules
+from hts_core.settings import Settings
+from hts_core.structure import Structure
+from hts_core.validation import validated
+
+SPEC_VERSION = 1
+# The name is also a folder's, an experiment's and a deployment's.
+NAME = re.compile(r"\w[\w.-]{0,99}")
+
+
+class Section(BaseModel):
+    model_config = ConfigDict(extra="forbid", frozen=True)
+
+
+class Check(Section):
+    max_revision: PositiveFloat | None = 0.25
+    stale_after_days: PositiveInt | Literal["auto"] | None = "auto"
+
+
+class Schedule(Section):
+    cron: str
+    timezone: str = "UTC"
+
+    @field_validator("cron")
+    @classmethod
+    def _valid_cron(cls, cron: str) -> str:
+        try:
+            CronSim(cron, datetime.now())
+        except CronSimError as error:
+            raise ValueError(f'{error}: expected minute, hour, day, month and weekday, as in "0 6 5 * *"') from None
+        return cron
+
+    @field_validator("timezone")
+    @classmethod
+    def _known_zone(cls, zone: str) -> str:
+        try:
+            ZoneInfo(zone)
+        except (KeyError, ValueError, OSError):
+            raise ValueError("expected a time zone such as UTC or America/Sao_Paulo") from None
+        return zone
+
+
+class Spec(Settings):
+    version: PositiveInt = SPEC_VERSION
+    name: str
+    description: str | None = None
+    source: dict[str, Any]
+    vintage: str | None = None
+    check: Check = Check()
+    schedule: Schedule | None = None
+
+    @classmethod
+    def parse(cls, values: Mapping[str, Any]) -> "Spec":
+        version = values.get("version", SPEC_VERSION)
+        if isinstance(version, int) and version > SPEC_VERSION:
+            raise InputError(f"The spec has version {version}, and this htsflow reads up to {SPEC_VERSION}.")
+        spec = validated(cls, values)
+        Structure.parse(spec.structure)
+        spec.open_source()
+        return spec
+
+    def open_source(self) -> Source:
+        settings = {"type": "file", **self.source}
+        return source_class(str(settings["type"]))(**settings)
+
+    @property
+    def history_rules(self) -> HistoryRules:
+        return HistoryRules(**{name: getattr(self, name) for name in HistoryRules.model_fields})
+
+    @field_validator("name")
+    @classmethod
+    def _usable_name(cls, name: str) -> str:
+        if not NAME.fullmatch(name):
+            raise ValueError("expected up to 100 letters, digits, dots, hyphens and underscores")
+        return name
+
+
+def without_secrets(value: Any) -> Any:
+    """Settings as they may be shown and logged: addresses lose their user, password and query."""
+    if isinstance(value, Mapping):
+        return {key: without_secrets(item) for key, item in value.items()}
+    if isinstance(value, str):
+        return re.sub(r"(\w://)(?:[^/\s]*@)?([^?\s]*)(?:\?\S*)?", r"\1\2", value)
+    return value

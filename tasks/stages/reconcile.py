@@ -1,0 +1,36 @@
+"""Reconcile: every model's forecasts by every method, at every origin."""
+
+from itertools import count
+
+from hts_core.choices import Choice
+from hts_core.models.fitting import Fits
+from hts_core.reconciliation.settings import MethodSettings
+from hts_core.steps.reconciling import reconcile_origins
+from tasks.run import Run, stage
+from tasks.stage_records import Output
+from tasks.stages.check import history_ref, identity, plan_of
+from tasks.stages.fit import files_of
+from tasks.stored import load_fits, save_candidates
+
+
+@stage
+def reconcile(run: Run, checked: Output, fitted: Output) -> Output:
+    spec, plan, done = run.spec, plan_of(checked), count()
+
+    def fits_at(model: Choice, origin: int) -> Fits:
+        run.watcher.advanced("reconcile", next(done), len(plan.origins) * len(spec.models))
+        return load_fits(run.lake, files_of(fitted, model, origin))
+
+    def compute() -> Output:
+        candidates = reconcile_origins(history_ref(run, checked).load(), plan, run.settings, fits_at)
+        output = save_candidates(run.lake, candidates)
+        notes = [
+            f"{model}, {method}: {note}"
+            for (model, method), diagnostics in candidates.diagnostics.items()
+            for note in diagnostics["notes"]
+        ]
+        detail = ", ".join(method.label for method in spec.method_choices)
+        return Output(output.files, {**output.facts, "notes": notes, "detail": detail})
+
+    settings = spec.model_dump(mode="json", include={"models", *MethodSettings.model_fields})
+    return run.cached("reconcile", {**identity(checked), **settings, "fits": fitted.files}, compute)

@@ -1,0 +1,180 @@
+"""A run in MLflow: an experiment per pipeline, a parent run, and a child per model and method."""
+
+import json
+import platform
+import re
+import time
+import unicodedata
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager, suppress
+from importlib.metadata import version
+from typing import Any
+from urllib.parse import quote
+
+import pandas as pd
+import yaml
+from mlflow import MlflowClient
+from mlflow.entities import Dataset, DatasetInput, Metric, Param, RunTag
+from mlflow.exceptions import MlflowException
+
+from hts_core.evaluation.accuracy import METRICS, RELATIVE_METRICS
+from hts_core.structure.expression import ALL_LEVELS
+from tasks.errors import RunError, explain
+from tasks.export import read_accuracy
+from tasks.mlflow_store import artifact_root, open_client, remote_uri, tracking_uri
+from tasks.run import Run, final_status
+from tasks.spec import without_secrets
+from tasks.stage_records import code_version
+
+LIBRARIES = ("htsflow", "numpy", "scipy", "pandas", "numba", "duckdb", "prefect", "mlflow")
+ARTIFACTS = ("forecasts.csv", "accuracy.csv", "models.csv", "report.html")
+STATUS = {"completed": "FINISHED", "failed": "FAILED", "killed": "KILLED"}
+
+
+@contextmanager
+def tracked(run: Run) -> Iterator[None]:
+    """Show the run as running, and as failed if it does. A store that is down does not hold up the stages."""
+    with suppress(Exception):
+        client = open_client(run.workspace)
+        client.update_run(_parent(client, run), status="RUNNING")
+    try:
+        yield
+    except BaseException as error:
+        if run.record.mlflow_run_id:
+            with suppress(Exception):
+                client = open_client(run.workspace)
+                client.set_tag(run.record.mlflow_run_id, "htsflow.error", explain(error)[:5000])
+                client.set_terminated(run.record.mlflow_run_id, STATUS[final_status(error)])
+        raise
+
+
+def track(run: Run) -> None:
+    """Log a finished run. Doing so again leaves the same runs, with no second set of children."""
+    with run.step("track"):
+        try:
+            client = open_client(run.workspace)
+            _log(client, run, _parent(client, run))
+        except (MlflowException, OSError) as error:
+            where, cause = without_secrets(tracking_uri(run.workspace)), without_secrets(str(error))
+            raise RunError(
+                f"The forecast is published, but MLflow at {where} did not take the run: "
+                f"{'it does not answer' if 'Max retries' in cause else cause}."
+            ) from None
+
+
+def _parent(client: MlflowClient, run: Run) -> str:
+    record, experiment = run.record, _experiment(client, run)
+    if record.attempts > 1 or record.mlflow_run_id:
+        found = client.search_runs([experiment], f"tags.`htsflow.run_id` = '{record.run_id}'")
+        record.mlflow_run_id = found[0].info.run_id if found else None
+    if record.mlflow_run_id is None:
+        tags = {"htsflow.run_id": record.run_id, "mlflow.source.name": "htsflow", "mlflow.source.type": "JOB"}
+        record.mlflow_run_id = client.create_run(experiment, tags=tags, run_name=record.run_id).info.run_id
+        run.save()
+    return record.mlflow_run_id
+
+
+def _experiment(client: MlflowClient, run: Run) -> str:
+    name = run.spec.name
+    if (experiment := client.get_experiment_by_name(name)) is None:
+        location = None if remote_uri() else f"{artifact_root(run.workspace)}/{quote(name)}"
+        # Without its kind, the page opens the experiment as one of language models.
+        return client.create_experiment(name, location, {"mlflow.experimentKind": "custom_model_development"})
+    if experiment.lifecycle_stage != "active":
+        client.restore_experiment(experiment.experiment_id)
+    return experiment.experiment_id
+
+
+def _log(client: MlflowClient, run: Run, parent: str) -> None:
+    record, facts = run.record, run.outputs["check"].facts
+    accuracy = read_accuracy(run.lake, run.outputs["evaluate"].files["accuracy"])
+    spec = without_secrets(record.spec)
+    settled = {name: facts[name] for name in ("vintage", "structure", "horizon", "frequency", "last_date", "nodes")}
+    settled["backtest.origins"] = len(facts["origins"]) - 1
+    versions = {f"version.{name}": version(name) for name in LIBRARIES}
+    versions |= {"version.python": platform.python_version(), "version.code": code_version()}
+
+    existing = client.get_run(parent)
+    children = _children(client, existing.info.experiment_id, parent)
+    for entry in run.outputs["reconcile"].facts["candidates"]:
+        model, method = entry["candidate"]
+        name = f"{model} + {method}"
+        if name not in children:
+            tags = {"mlflow.parentRunId": parent}
+            children[name] = client.create_run(existing.info.experiment_id, tags=tags, run_name=name)
+        numbers = {key: value for key, value in entry["diagnostics"].items() if isinstance(value, int | float)}
+        metrics = [
+            *_scores(accuracy, model, method),
+            *(_metric(key, value) for key, value in numbers.items()),
+        ]
+        tags = {"htsflow.published": str((model, method) == (record.model, record.method)).lower()}
+        _fill(client, children[name], {**settled, "model": model, "method": method}, metrics, tags)
+        client.set_terminated(children[name].info.run_id)
+
+    timings = [_metric(f"seconds/{entry.name}", entry.seconds) for entry in record.stages]
+    tags = {f"stage.{entry.name}": entry.status for entry in record.stages} | versions
+    tags |= {"prefect.flow_run_id": str(record.prefect_flow_run_id), "htsflow.vintage": facts["vintage"]}
+    tags["mlflow.note.content"] = "\n".join(f"- {line}" for line in [*record.warnings, *record.notes])[:5000]
+    scores = _scores(accuracy, str(record.model), str(record.method))
+    _fill(client, existing, _flat(spec) | settled, [*scores, *timings], tags)
+    if "htsflow.error" in existing.data.tags:
+        client.delete_tag(parent, "htsflow.error")
+    _log_files(client, run, parent, spec)
+    client.set_terminated(parent)
+
+
+def _log_files(client: MlflowClient, run: Run, parent: str, spec: Mapping[str, Any]) -> None:
+    origins = json.dumps({"uri": ", ".join(raw["origin"] for raw in run.record.raw[:10])})
+    client.log_inputs(parent, [DatasetInput(Dataset(run.spec.name, str(run.record.vintage), "local", origins))])
+    client.log_text(parent, yaml.safe_dump(spec, allow_unicode=True, sort_keys=False), "spec.yaml")
+    for name in ARTIFACTS:
+        client.log_artifact(parent, str(run.out / name))
+
+
+def _children(client: MlflowClient, experiment: str, parent: str) -> dict[str, Any]:
+    found = client.search_runs([experiment], f"tags.`mlflow.parentRunId` = '{parent}'")
+    return {child.info.run_name: child for child in found}
+
+
+def _fill(
+    client: MlflowClient,
+    target: Any,
+    params: Mapping[str, Any],
+    metrics: list[Metric],
+    tags: Mapping[str, str],
+) -> None:
+    # MLflow refuses a second value for a parameter, which `rerun --from ingest` could bring.
+    new = [Param(_key(key), str(value)[:6000]) for key, value in params.items() if _key(key) not in target.data.params]
+    client.log_batch(target.info.run_id, metrics, new, [RunTag(key, value) for key, value in tags.items()])
+
+
+def _scores(accuracy: pd.DataFrame, model: str, method: str) -> Iterator[Metric]:
+    """`rmse` overall, `by_level/LEVEL/rmse`, and `by_step/rmse` as a curve over the steps ahead."""
+    own = accuracy[(accuracy["model"] == model) & (accuracy["method"] == method)]
+    for row in own[own["step"].isna() | (own["level"] == ALL_LEVELS)].to_dict("records"):
+        step = 0 if pd.isna(row["step"]) else row["step"]
+        level = row["level"].replace("*", " x ").replace("/", ".")
+        prefix = "by_step/" if step else "" if level == ALL_LEVELS else f"by_level/{level[:200]}/"
+        for name in (*METRICS, *RELATIVE_METRICS):
+            if not pd.isna(row[name]):
+                yield _metric(prefix + name, row[name], step)
+
+
+def _metric(name: str, value: float, step: int = 0) -> Metric:
+    return Metric(_key(name), float(value), int(time.time() * 1000), step)
+
+
+def _key(name: str) -> str:
+    return re.sub(r"[^\w ./-]", "_", unicodedata.normalize("NFC", name))
+
+
+def _flat(settings: Mapping[str, Any], prefix: str = "") -> dict[str, str]:
+    flat: dict[str, str] = {}
+    for key, value in settings.items():
+        if isinstance(value, Mapping):
+            flat |= _flat(value, f"{prefix}{key}.")
+        elif isinstance(value, list):
+            flat[prefix + key] = ", ".join(item if isinstance(item, str) else json.dumps(item) for item in value)
+        elif value is not None:
+            flat[prefix + key] = str(value)
+    return flat

@@ -1,0 +1,90 @@
+import numpy as np
+import pytest
+
+import hts_core
+from hts_core.models.fitting import fit_history
+from hts_core.reconciliation import METHODS
+from hts_core.settings import Settings
+from hts_core.steps.planning import make_plan, prepare
+from hts_core.steps.reconciling import reconcile_origins
+from tests.hts_core.samples import history_of, sample, wide
+
+
+def test_metrics_are_those_worked_by_hand():
+    # Naive forecasts from origins 3 and 4 are 4 and 8; the actuals are 8, 0 and 0, 10.
+    history = history_of([], {(): [1, 2, 4, 8, 0, 10]}, freq="YS")
+    accuracy = hts_core.forecast(history, None, 2, models="naive", backtest=2).accuracy
+    pooled, first, second = accuracy.query("method == 'base' and level == 'all'").itertuples()
+    assert (pooled.rmse, pooled.mae, pooled.mape) == pytest.approx((5, 4.5, 35))
+    assert pooled.mase == pytest.approx(((4 + 4) / 1.5 + (8 + 2) / (7 / 3)) / 4)
+    assert (pooled.mape_left_out, first.mape_left_out) == (2, 1)
+    assert (first.step, first.mae, second.step, second.mae) == (1, 6, 2, 3)
+
+
+def test_a_backtest_equals_separate_runs_on_the_history_up_to_each_origin():
+    history, structure = sample("nested")
+    result = hts_core.forecast(history, structure, 3, backtest={"origins": 2, "step": 4})
+    dates, errors = np.sort(history.date.unique()), {"base": [], "mint_shrink": []}
+    for origin in (41, 45):
+        past = history[history.date < dates[origin]]
+        fit = hts_core.fit_base(past, structure, 3)
+        coherent = hts_core.reconcile(fit.forecasts, structure, residuals=fit.residuals)
+        actuals = wide(history, structure, "value")[dates[origin : origin + 3]]
+        for method, table in zip(errors, (fit.forecasts, coherent.forecasts), strict=True):
+            errors[method].append((actuals - wide(table, structure)).dropna().to_numpy())
+    base, reconciled = (np.sqrt(np.mean(np.hstack(found) ** 2, axis=1)) for found in errors.values())
+    row = result.accuracy.query("method == 'mint_shrink' and level == 'state/zone' and step.isna()").iloc[0]
+    assert row.rmse == pytest.approx(reconciled.mean())
+    assert row.rel_rmse == pytest.approx(np.exp(np.log(reconciled / base).mean()))
+    assert row.series == 5
+
+
+def test_data_after_an_origin_changes_no_forecast_made_at_it():
+    history, structure = sample("mixed")
+    gap = history.date.between("2018-08-01", "2018-09-01") & (history.zone == "a1")
+    history = history[~gap]
+    changed = history.assign(value=history.value.where(history.date < "2018-10-01", -3 * history.value))
+    settings = Settings(structure=structure, horizon=3, methods=list(METHODS.entries), backtest=1)
+
+    def forecasts(table):
+        past = prepare(table, settings)
+        plan = make_plan(past, settings)
+        return reconcile_origins(past, plan, settings, lambda model, at: fit_history(past, at, 3, model)).forecasts
+
+    for before, after in zip(forecasts(history).values(), forecasts(changed).values(), strict=True):
+        np.testing.assert_array_equal(before[0], after[0])
+        assert not np.allclose(before[1], after[1])
+
+
+def test_the_first_model_and_method_are_published():
+    history, structure = sample("crossed")
+    result = hts_core.forecast(history, structure, 2, models=["drift", "naive"], methods="ols,bottom_up", backtest=1)
+    published = result.candidates.query("model == 'drift' and method == 'ols'").reset_index(drop=True)
+    assert result.forecasts.equals(published)
+    assert len(result.candidates) == 6 * len(published)
+
+
+def test_a_short_history_skips_the_default_backtest_but_refuses_one_that_was_asked_for():
+    history, structure = sample("nested", periods=20)
+    result = hts_core.forecast(history, structure, 12)
+    assert result.accuracy.empty
+    assert any(note.startswith("No backtest") for note in result.notes)
+    with pytest.raises(hts_core.InputError, match=r"needs 26 periods, and the history has 20\. Ask for at most 6"):
+        hts_core.forecast(history, structure, 12, backtest=12)
+
+
+@pytest.mark.parametrize(
+    ("settings", "message"),
+    [
+        ({"horizon": 0}, "horizon: Input should be greater than 0"),
+        ({"horizon": 100_000}, "past the year 9999"),
+        ({"modles": "ets"}, 'no setting "modles". Did you mean "models"'),
+        ({"backtest": {"orgins": 2}}, 'no setting "backtest.orgins". Did you mean "origins"'),
+        ({"models": []}, "at least one model"),
+        ({"missing": "drop"}, "missing: Input should be 'interpolate', 'missing' or 'zero'"),
+        ({"until": "2018-13"}, "until: "),
+    ],
+)
+def test_a_wrong_setting_is_named(settings, message):
+    with pytest.raises(hts_core.InputError, match=message):
+        hts_core.forecast(*sample("nested"), **settings)
