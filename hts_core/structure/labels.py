@@ -17,6 +17,27 @@ NAMED_IN_MESSAGES = 5
 
 def identify(table: pd.DataFrame, keys: Sequence[str]) -> tuple[Indices, pd.DataFrame]:
     """Number the series of a long table in label order: each row's series, and each series' labels."""
+    if (starts := _run_starts(table, keys)) is not None:
+        series, labels = _identify(table[list(keys)].take(starts), keys)
+        return np.repeat(series, np.diff(starts, append=len(table))), labels
+    return _identify(table, keys)
+
+
+def _run_starts(table: pd.DataFrame, keys: Sequence[str]) -> Indices | None:
+    """Where the labels change, if a large table keeps each series together: comparing costs less than hashing."""
+    if len(table) < 10_000 or not keys or any(table[key].dtype != "str" for key in keys):
+        return None
+    for rows in (table.iloc[:1000], table):
+        changes = np.zeros(len(rows) - 1, dtype=bool)
+        for column in (rows[key].array for key in keys):
+            absent = column.isna()
+            changes |= (column[1:] != column[:-1]) & ~(absent[1:] & absent[:-1])
+        if changes.mean() > 0.3:
+            return None
+    return np.flatnonzero(np.append(True, changes))
+
+
+def _identify(table: pd.DataFrame, keys: Sequence[str]) -> tuple[Indices, pd.DataFrame]:
     columns = [_encode(table[key]) for key in keys]
     series = _number((codes for codes, _ in columns), len(table))
     rows = one_row_of_each(series)

@@ -193,3 +193,15 @@ def test_a_misplaced_decimal_point_is_an_outlier_and_a_seasonal_peak_is_not(at):
     [note] = outlier_notes(history)
     assert note.startswith("1 outliers in 1 series")
     assert history.calendar.show(at) in note
+
+
+def test_a_large_table_reads_the_same_in_series_order_and_shuffled():
+    leaves = {(f"g{n % 9}", "" if n < 3 else f"s{n}"): noisy(n) for n in range(250) if n < 3 or n % 9 >= 3}
+    table = history_of(["g", "s"], {leaf: np.tile(y, 2) for leaf, y in leaves.items()}).replace("", None)
+    assert len(table) > 10_000
+    ordered, mixed = (
+        read_history(t, HistoryRules(structure="g/s")) for t in (table, table.sample(frac=1, random_state=0))
+    )
+    assert ordered.series.equals(mixed.series)
+    assert len(ordered.series) == len(leaves)
+    np.testing.assert_array_equal(ordered.observed, mixed.observed)
