@@ -3,7 +3,7 @@ BIN := .venv/bin
 UV := $(BIN)/python -m uv
 UV_VERSION := 0.13.15
 
-.PHONY: install demo test bench lock
+.PHONY: install demo lint test test-all bench lock
 
 install: .venv/.installed
 
@@ -20,11 +20,16 @@ install: .venv/.installed
 demo: install
 	$(BIN)/htsflow run us-employment --out out
 
-test: install
+lint: install
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+test: lint
+	$(BIN)/pytest -m "not slow"
+
+test-all: lint
 	$(BIN)/pytest
 
 # One benchmark: make bench BENCHMARKS=ets

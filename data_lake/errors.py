@@ -11,3 +11,7 @@ class SourceError(RuntimeError):
 
 class LakeError(RuntimeError):
     """Something stored is damaged, or was written by a later version."""
+
+
+def missing_extra(what: str, extra: str) -> str:
+    return f'{what} needs the extra "{extra}". Install it from the folder of htsflow with: pip install ".[{extra}]"'

@@ -21,6 +21,7 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
 
+from data_lake.bucket import Bucket
 from data_lake.errors import DataError, LakeError
 from data_lake.storage import Folder, replacing
 
@@ -53,7 +54,10 @@ class Lake:
 
     def __init__(self, location: str | Path) -> None:
         self.location = str(location)
-        self.storage = Folder(Path(location))
+        scheme, is_url, _ = self.location.partition("://")
+        if is_url and scheme != "s3":
+            raise DataError(f'A lake is a folder or an address such as s3://bucket/prefix; got "{scheme}://...".')
+        self.storage = Bucket(self.location) if is_url else Folder(Path(location))
         marker = self.read_record("format.json")
         self._is_marked = marker is not None
         if marker and marker["version"] > FORMAT_VERSION:
@@ -112,7 +116,12 @@ class Lake:
         """Stored tables of the same columns, one below the other."""
         with self.connect() as connection:
             tables = [connection.sql(f"SELECT * FROM {self.scan(key)}").to_arrow_table() for key in keys]
-        return pa.concat_tables(tables)
+        table = pa.concat_tables(tables)
+        if any(pa.types.is_timestamp(field.type) and field.type.tz for field in table.schema):
+            # DuckDB keeps the instants and drops their time zone.
+            with self.storage.open(keys[0]) as stream:
+                return table.cast(pq.read_schema(stream))
+        return table
 
     def scan(self, key: str) -> str:
         """The SQL that reads a stored table."""

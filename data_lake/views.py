@@ -1,6 +1,6 @@
 """The lake as DuckDB views. Each has a `pipeline` column, and the key columns of all pipelines."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from datetime import datetime
 
@@ -9,16 +9,18 @@ import pyarrow as pa
 
 from data_lake import vintages
 from data_lake.errors import DataError
-from data_lake.lake import Lake, identifier, literal
+from data_lake.lake import Lake, Record, identifier, literal
 
-_NO_OBSERVATIONS = "NULL::TIMESTAMP AS date, NULL::DOUBLE AS value"
-_NO_FORECASTS = "NULL::TIMESTAMP AS date, NULL::DOUBLE AS forecast, '' AS level, '' AS model, '' AS method"
-# view: the file of each publication that it shows, whether only the latest's, and its columns while empty
-_PUBLISHED = {
-    "forecasts": ("forecasts", False, _NO_FORECASTS),
-    "latest_forecasts": ("forecasts", True, _NO_FORECASTS),
-    "accuracy": ("accuracy", False, "'' AS model, '' AS method, '' AS level, NULL::BIGINT AS step"),
-    "models": ("models", False, "'' AS level, '' AS asked, '' AS model, '' AS form"),
+TRACK_RECORD = "track_record/"
+
+_DATED = "NULL::TIMESTAMP AS date, NULL::DOUBLE AS"
+# The columns of each view while there is nothing to show.
+_EMPTY = {
+    **dict.fromkeys(("observations", "all_observations"), f"{_DATED} value"),
+    **dict.fromkeys(("forecasts", "latest_forecasts"), f"{_DATED} forecast, '' AS level, '' AS model, '' AS method"),
+    "track_record": f"{_DATED} forecast, '' AS level, 0 AS step, NULL::DOUBLE AS actual, NULL::DOUBLE AS error",
+    "accuracy": "'' AS model, '' AS method, '' AS level, 0 AS step, NULL::DOUBLE AS rmse, NULL::DOUBLE AS mae",
+    "models": "'' AS level, '' AS asked, '' AS model, '' AS form, '' AS parameters, '' AS fallback",
 }
 _VINTAGES = pa.schema(
     {
@@ -30,7 +32,7 @@ _VINTAGES = pa.schema(
         "raw_files": pa.list_(pa.string()),
     }
 )
-VIEWS = ("observations", "all_observations", "vintages", *_PUBLISHED)
+VIEWS = ("vintages", *_EMPTY)
 
 
 @contextmanager
@@ -52,26 +54,34 @@ def query(lake: Lake, sql: str, tables: Mapping[str, pa.Table]) -> Iterator[duck
 
 
 def _definition(lake: Lake, connection: duckdb.DuckDBPyConnection, view: str) -> str:
-    parts: list[tuple[str, dict[str, str]]] = []
-    if view in _PUBLISHED:
-        file, only_latest, empty = _PUBLISHED[view]
-        constants: Sequence[str] = ("pipeline", "run_id", "published_at", "vintage")
-        for pipeline in lake.pipelines():
-            log = lake.log(pipeline, "published")
-            for record in log[-1:] if only_latest else log:
-                if file in record["files"]:
-                    parts.append((record["files"][file], {**record, "pipeline": pipeline}))
-    else:
-        constants, empty = ("pipeline", "vintage"), _NO_OBSERVATIONS
-        for pipeline in lake.pipelines():
-            history = vintages.accepted(lake, pipeline)
-            for vintage in {v.id: v for v in (history[-1:] if view == "observations" else history)}.values():
-                parts.append((vintage.file, {"pipeline": pipeline, "vintage": vintage.id}))
+    files = _observations if view.endswith("observations") else _published
+    parts = [
+        (key, {**record, "pipeline": name}) for name in lake.pipelines() for key, record in files(lake, name, view)
+    ]
+    constants = ("pipeline", "vintage") if files is _observations else ("pipeline", "run_id", "published_at", "vintage")
+    empty = _EMPTY[view]
     if not parts:
         return f"SELECT {empty}, {', '.join(f'NULL::VARCHAR AS {name}' for name in constants)} WHERE false"
     return " UNION ALL BY NAME ".join(
         _select(lake.scan(key), {name: record[name] for name in constants}, connection) for key, record in parts
     )
+
+
+def _observations(lake: Lake, pipeline: str, view: str) -> list[tuple[str, Record]]:
+    history = vintages.accepted(lake, pipeline)
+    shown = {vintage.id: vintage.file for vintage in (history[-1:] if view == "observations" else history)}
+    return [(file, {"vintage": name}) for name, file in shown.items()]
+
+
+def _published(lake: Lake, pipeline: str, view: str) -> list[tuple[str, Record]]:
+    log = lake.log(pipeline, "published")
+    if view == "latest_forecasts":
+        return [(record["files"]["forecasts"], record) for record in log[-1:]]
+    if view == "track_record":
+        # The latest publication holds the scores of the earlier ones, on the newest actuals.
+        scores = log[-1]["files"] if log else {}
+        return [(scores[name], record) for record in log if (name := TRACK_RECORD + record["run_id"]) in scores]
+    return [(record["files"][view], record) for record in log]
 
 
 def _select(scan: str, constants: Mapping[str, str], connection: duckdb.DuckDBPyConnection) -> str:

@@ -1,15 +1,15 @@
 """The Prefect flow: from a source to a published forecast, a line a stage."""
 
 from contextvars import ContextVar
-from typing import Any
+from functools import partial
 
 from prefect import flow
 from prefect.runtime import flow_run
-from prefect.task_runners import TaskRunner, ThreadPoolTaskRunner
 
-from hts_core.models.fitting import cores
-from tasks.prefect_tasks import check, evaluate, fan_out, fit, ingest, publish, reconcile, track
+from tasks.prefect_tasks import check, evaluate, fit, ingest, publish, reconcile, track
+from tasks.recovery import crash_flow_runs, recover
 from tasks.run import Run
+from tasks.runners import fan_out
 from tasks.tracking import tracked
 
 # A run holds open locks and a watcher, so it cannot be a parameter of the flow.
@@ -17,8 +17,7 @@ _prepared: ContextVar[Run] = ContextVar("run")
 
 
 def stages(run: Run) -> None:
-    run.record.prefect_flow_run_id = flow_run.get_id()
-    run.fan_out = fan_out
+    _attach(run)
     with tracked(run):
         ingested = ingest(run)
         checked = check(run, ingested)
@@ -29,6 +28,17 @@ def stages(run: Run) -> None:
         track(run, published)
 
 
+def _attach(run: Run) -> None:
+    """Tie a run to the flow run that it is in, and tidy up after any that were killed."""
+    record, current = run.record, str(flow_run.get_id())
+    recover(run.workspace)
+    crash_flow_runs(record, but=current)
+    record.prefect_flow_run_id = current
+    record.prefect_flow_run_ids = [*dict.fromkeys([*record.prefect_flow_run_ids, current])]
+    run.fan_out = partial(fan_out, run.spec.runner)
+    run.save()
+
+
 @flow(name="htsflow", flow_run_name="{pipeline} {run_id}", persist_result=False)
 def _refresh(pipeline: str, run_id: str) -> None:
     stages(_prepared.get())
@@ -36,5 +46,4 @@ def _refresh(pipeline: str, run_id: str) -> None:
 
 def refresh(run: Run) -> None:
     _prepared.set(run)
-    runner: TaskRunner[Any] = ThreadPoolTaskRunner(max_workers=cores())
-    _refresh.with_options(task_runner=runner)(run.spec.name, run.record.run_id)
+    _refresh(run.spec.name, run.record.run_id)

@@ -8,15 +8,20 @@ from hts_core.errors import InputError
 from hts_core.models.fitting import warm_up
 from tasks.errors import BAD_INPUT, EXPECTED
 from tasks.mlflow_store import open_client
+from tasks.notify import notifying
 from tasks.run import Run
 from tasks.stages.check import check
 from tasks.stages.ingest import ingest
 
 
 def execute(run: Run) -> None:
-    with run.exclusive():
-        _look_before_starting(run)
-        with run.recorded(), prefect_api(run.workspace) as api:
+    with notifying(run.record), run.exclusive(), run.recorded():
+        try:
+            _look_before_starting(run)
+        except BAD_INPUT:
+            run.withdraw()
+            raise
+        with prefect_api(run.workspace) as api:
             # Imports, MLflow's store and the kernels take about as long as the server: do them meanwhile.
             run.watcher.waiting("Starting Prefect and MLflow")
             from flows.refresh import refresh
@@ -36,7 +41,7 @@ def execute(run: Run) -> None:
 
 
 def _look_before_starting(run: Run) -> None:
-    """Refuse bad input at once, before any server starts or any run is on record."""
+    """Refuse bad input at once, before any server starts."""
     try:
         run.out.mkdir(parents=True, exist_ok=True)
         tempfile.TemporaryFile(dir=run.out).close()

@@ -3,16 +3,11 @@
 Prefect's own cache is off, since it gives hits for outputs that are gone: stage records do that job.
 """
 
-from collections import deque
-from collections.abc import Iterator, Sequence
-
 from prefect import get_run_logger, task
 from prefect.cache_policies import NO_CACHE
-from prefect.futures import PrefectFuture
 
-from hts_core.models.fitting import cores
 from tasks import tracking
-from tasks.run import Job, Run
+from tasks.run import Run
 from tasks.stage_records import Output
 from tasks.stages import check as checking
 from tasks.stages import evaluate as evaluating
@@ -37,11 +32,6 @@ def fit(run: Run, checked: Output) -> Output:
     return _logged(fitting.fit(run, checked))
 
 
-@task(cache_policy=NO_CACHE, persist_result=False, task_run_name="{job.name}")
-def batch(job: Job) -> Output:
-    return job.run()
-
-
 @task(cache_policy=NO_CACHE, persist_result=False, task_run_name="reconcile")
 def reconcile(run: Run, checked: Output, fitted: Output) -> Output:
     return _logged(reconciling.reconcile(run, checked, fitted))
@@ -61,17 +51,6 @@ def publish(run: Run, checked: Output, fitted: Output, reconciled: Output, evalu
 def track(run: Run, published: Output) -> None:
     """`published` only makes this task follow that one in Prefect's graph."""
     tracking.track(run)
-
-
-def fan_out(jobs: Sequence[Job]) -> Iterator[Output]:
-    """Keep a few batches ahead of each worker, so that the progress shown is real and a failure ends it soon."""
-    pending: deque[PrefectFuture[Output]] = deque()
-    for job in jobs:
-        pending.append(batch.submit(job))
-        if len(pending) >= 8 * cores():
-            yield pending.popleft().result()
-    while pending:
-        yield pending.popleft().result()
 
 
 def _logged(output: Output) -> Output:

@@ -4,7 +4,7 @@ import time
 import traceback
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
-from functools import wraps
+from functools import cached_property, wraps
 from pathlib import Path
 from typing import Any, Concatenate, Literal, ParamSpec, Protocol
 
@@ -15,8 +15,8 @@ from data_lake.storage import write_file
 from tasks.errors import EXPECTED, explain
 from tasks.run_records import STAGES, RunRecord, StageEntry, life_lock, now
 from tasks.side_tables import loaded
-from tasks.spec import Spec
-from tasks.stage_records import Output, reuse_or_compute
+from tasks.spec import Spec, without_secrets
+from tasks.stage_records import Output, record_key, reuse_or_compute
 from tasks.workspace import Workspace
 
 P = ParamSpec("P")
@@ -63,7 +63,6 @@ class Run:
         self.workspace = workspace
         self.record = record
         self.spec = Spec.parse(record.spec)
-        self.lake = Lake(workspace.lake)
         self.forced = STAGES[STAGES.index(force_from) :] if force_from else ()
         self.accept_revision = accept_revision
         self.watcher = Watcher()
@@ -71,7 +70,15 @@ class Run:
         self.outputs: dict[str, Output] = {}
         self.last_step = ""
         self.is_recorded = False
-        record.stages, record.notes, record.warnings = [], [], []
+        record.stages, record.notes, record.warnings, record.stage_records = [], [], [], []
+
+    def __reduce__(self) -> tuple[type, tuple[str]]:
+        # Prefect sends a stage's arguments to Dask along with its batches, which have no use for a run.
+        return str, (self.record.run_id,)
+
+    @cached_property
+    def lake(self) -> Lake:
+        return Lake(self.spec.lake or self.workspace.lake)
 
     @property
     def out(self) -> Path:
@@ -83,6 +90,7 @@ class Run:
         return loaded(self.lake, self.spec)
 
     def cached(self, stage: str, inputs: Mapping[str, Any], compute: Callable[[], Output]) -> Output:
+        self.record.stage_records.append(record_key(stage, inputs))
         return reuse_or_compute(self.lake, stage, inputs, compute, force=stage in self.forced)
 
     @contextmanager
@@ -106,6 +114,7 @@ class Run:
         record = self.record
         record.status, record.error, record.finished_at = "running", None, None
         record.attempts += 1
+        record.loose_ends = True
         self.is_recorded = True
         with life_lock(self.workspace, record.run_id):
             try:
@@ -141,11 +150,20 @@ class Run:
         if self.is_recorded:
             self.record.save(self.workspace)
 
+    def withdraw(self) -> None:
+        """Take a first attempt off the record, where there turns out to be nothing that could be taken up again."""
+        if self.record.attempts == 1:
+            self.is_recorded = False
+            (self.workspace.runs / f"{self.record.run_id}.json").unlink()
+
     def _finish(self, error: BaseException | None = None) -> None:
+        if not self.is_recorded:
+            return
         record = self.record
         record.finished_at = now()
         record.status = final_status(error)
-        record.error = None if error is None else explain(error)
+        record.error = None if error is None else without_secrets(explain(error))
+        record.loose_ends = error is not None
         self.save()
         write_file(self.out / "run.json", record.public().model_dump_json(indent=1).encode())
         if isinstance(error, Exception) and not isinstance(error, EXPECTED):

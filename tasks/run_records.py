@@ -10,6 +10,7 @@ from typing import Any, Literal
 from filelock import FileLock, Timeout
 from pydantic import BaseModel
 
+from data_lake.lake import Lake
 from data_lake.storage import write_file
 from hts_core.errors import InputError
 from tasks.errors import RunError
@@ -32,7 +33,10 @@ class StageEntry(BaseModel):
 
 
 class RunRecord(BaseModel):
-    """`stages` are those of the latest attempt. `raw` describes the source files kept in the lake."""
+    """`stages` are those of the latest attempt. `raw` and `tables` name the input files kept in the lake.
+
+    `loose_ends` says that Prefect and MLflow may not know yet how the run ended.
+    """
 
     format_version: int = FORMAT_VERSION
     run_id: str
@@ -56,6 +60,9 @@ class RunRecord(BaseModel):
     diagnostics: dict[str, Any] = {}
     mlflow_run_id: str | None = None
     prefect_flow_run_id: str | None = None
+    prefect_flow_run_ids: list[str] = []
+    loose_ends: bool = False
+    stage_records: list[str] = []
     out: str | None = None
     spec: dict[str, Any]
 
@@ -66,6 +73,12 @@ class RunRecord(BaseModel):
 
     def public(self) -> "RunRecord":
         return self.model_copy(update={"spec": without_secrets(self.spec)})
+
+    def as_killed(self) -> "RunRecord":
+        stage = self.current_stage
+        stages = [*self.stages, StageEntry(name=stage, status="failed", seconds=0)] if stage else self.stages
+        error = f"The process was killed{f' in the {stage} stage' if stage else ''}."
+        return self.model_copy(update={"status": "killed", "error": error, "stages": stages, "current_stage": None})
 
     def save(self, workspace: Workspace) -> None:
         write_file(workspace.runs / f"{self.run_id}.json", self.model_dump_json(indent=1).encode())
@@ -85,10 +98,21 @@ def all_runs(workspace: Workspace) -> list[RunRecord]:
             # It may have finished in the moment between the reading and the look at its lock.
             record = _read(path)
             if record and record.status == "running":
-                record = _as_killed(record)
+                record = record.as_killed()
         if record:
             records.append(record)
     return sorted(records, key=lambda record: record.started_at)
+
+
+def read_run(workspace: Workspace, run_id: str) -> RunRecord:
+    """A record as it is stored."""
+    return RunRecord.model_validate_json((workspace.runs / f"{run_id}.json").read_bytes())
+
+
+def open_lake(workspace: Workspace, location: str | None) -> Lake:
+    """The lake named, or else the one that the workspace's latest run used."""
+    latest = [] if location else all_runs(workspace)[-1:]
+    return Lake(location or (latest and latest[0].spec["lake"]) or workspace.lake)
 
 
 def find_run(workspace: Workspace, wanted: str | None, unfinished_first: bool) -> RunRecord:
@@ -130,10 +154,3 @@ def _is_free(lock: FileLock) -> bool:
     except OSError:
         # Nothing can be running in a workspace that cannot be written to.
         return True
-
-
-def _as_killed(record: RunRecord) -> RunRecord:
-    stage = record.current_stage
-    stages = [*record.stages, StageEntry(name=stage, status="failed", seconds=0)] if stage else record.stages
-    error = f"The process was killed{f' in the {stage} stage' if stage else ''}."
-    return record.model_copy(update={"status": "killed", "error": error, "stages": stages, "current_stage": None})

@@ -3,12 +3,14 @@
 import re
 from collections.abc import Mapping
 from datetime import datetime
-from typing import Any, Literal
+from importlib.util import find_spec
+from typing import Any, Literal, Self
 from zoneinfo import ZoneInfo
 
 from cronsim import CronSim, CronSimError
-from pydantic import BaseModel, ConfigDict, PositiveFloat, PositiveInt, field_validator
+from pydantic import BaseModel, ConfigDict, PositiveFloat, PositiveInt, field_validator, model_validator
 
+from data_lake.errors import missing_extra
 from data_lake.sources import source_class
 from data_lake.sources.base import Source
 from hts_core.errors import InputError
@@ -29,6 +31,21 @@ class Section(BaseModel):
 class Check(Section):
     max_revision: PositiveFloat | None = 0.25
     stale_after_days: PositiveInt | Literal["auto"] | None = "auto"
+    max_live_error: PositiveFloat | None = 2.0
+
+
+class Runner(Section):
+    type: Literal["threads", "dask"] = "threads"
+    address: str | None = None
+    workers: PositiveInt | None = None
+
+    @model_validator(mode="after")
+    def _usable(self) -> Self:
+        if self.address and (self.type != "dask" or self.workers):
+            raise InputError("runner.address names a Dask cluster: give it with type: dask, and without workers.")
+        if self.type == "dask" and not find_spec("prefect_dask"):
+            raise InputError(missing_extra("runner.type dask", "dask"))
+        return self
 
 
 class Schedule(Section):
@@ -62,6 +79,9 @@ class Spec(Settings):
     vintage: str | None = None
     check: Check = Check()
     schedule: Schedule | None = None
+    runner: Runner = Runner()
+    lake: str | None = None
+    notify: tuple[Literal["failed", "finished"], ...] = ("failed", "finished")
 
     @classmethod
     def parse(cls, values: Mapping[str, Any]) -> "Spec":

@@ -57,6 +57,8 @@ def anchor_paths(values: Mapping[str, Any], folder: Path) -> dict[str, Any]:
         values["source"] = {"type": "file", "path": values["source"]}
     if isinstance(source := values.get("source"), Mapping):
         values["source"] = {key: _anchored(v, folder) if key in _PATHS else v for key, v in source.items()}
+    if "lake" in values:
+        values["lake"] = _anchored(values["lake"], folder)
     for name in SIDE_TABLES:
         if settings := file_settings(values.get(name)):
             values[name] = {**settings, "path": _anchored(settings["path"], folder)}

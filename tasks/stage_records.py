@@ -21,6 +21,7 @@ from data_lake.lake import Lake
 
 RECORDS = "work/records"
 RESULTS = "work/results"
+PUBLISHED = "published"
 
 
 @dataclass(frozen=True)
@@ -35,8 +36,7 @@ class Output:
 def reuse_or_compute(
     lake: Lake, stage: str, inputs: Mapping[str, Any], compute: Callable[[], Output], force: bool = False
 ) -> Output:
-    digest = hashlib.sha256(json.dumps([stage, inputs, code_version()], sort_keys=True).encode()).hexdigest()
-    key = f"{RECORDS}/{stage}/{digest}.json"
+    key = record_key(stage, inputs)
     if not force and (found := _stored(lake, key)):
         return found
     output = compute()
@@ -44,6 +44,14 @@ def reuse_or_compute(
     facts = json.loads(json.dumps(output.facts))
     lake.write_record(key, {"files": output.files, "facts": facts})
     return Output(output.files, facts, output.computed)
+
+
+def record_key(stage: str, inputs: Mapping[str, Any]) -> str:
+    return f"{RECORDS}/{stage}/{digest_of([inputs, code_version()])}.json"
+
+
+def digest_of(value: object) -> str:
+    return hashlib.sha256(json.dumps(value, sort_keys=True).encode()).hexdigest()
 
 
 def _stored(lake: Lake, key: str) -> Output | None:

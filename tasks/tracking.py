@@ -23,8 +23,10 @@ from tasks.errors import RunError, explain
 from tasks.export import read_accuracy
 from tasks.mlflow_store import artifact_root, open_client, remote_uri, tracking_uri
 from tasks.run import Run, final_status
+from tasks.run_records import RunRecord
 from tasks.spec import without_secrets
 from tasks.stage_records import code_version
+from tasks.workspace import Workspace
 
 LIBRARIES = ("htsflow", "numpy", "scipy", "pandas", "numba", "duckdb", "prefect", "mlflow")
 ARTIFACTS = ("forecasts.csv", "accuracy.csv", "models.csv", "report.html")
@@ -40,12 +42,23 @@ def tracked(run: Run) -> Iterator[None]:
     try:
         yield
     except BaseException as error:
-        if run.record.mlflow_run_id:
-            with suppress(Exception):
-                client = open_client(run.workspace)
-                client.set_tag(run.record.mlflow_run_id, "htsflow.error", explain(error)[:5000])
-                client.set_terminated(run.record.mlflow_run_id, STATUS[final_status(error)])
+        with suppress(Exception):
+            mark_ended(
+                run.workspace, run.record.model_copy(update={"status": final_status(error), "error": explain(error)})
+            )
         raise
+
+
+def mark_ended(workspace: Workspace, record: RunRecord) -> None:
+    """Show a run that did not complete as failed or killed, with any children that it left half logged."""
+    if record.mlflow_run_id:
+        client = open_client(workspace)
+        parent = client.get_run(record.mlflow_run_id).info
+        client.set_tag(parent.run_id, "htsflow.error", without_secrets(str(record.error))[:5000])
+        children = _children(client, parent.experiment_id, parent.run_id).values()
+        for info in [*(child.info for child in children if child.info.status == "RUNNING"), parent]:
+            if info.status != STATUS[record.status]:
+                client.set_terminated(info.run_id, STATUS[record.status])
 
 
 def track(run: Run) -> None:
@@ -111,12 +124,14 @@ def _log(client: MlflowClient, run: Run, parent: str) -> None:
         _fill(client, children[name], {**settled, "model": model, "method": method}, metrics, tags)
         client.set_terminated(children[name].info.run_id)
 
-    timings = [_metric(f"seconds/{entry.name}", entry.seconds) for entry in record.stages]
+    own = [_metric(f"seconds/{entry.name}", entry.seconds) for entry in record.stages]
+    own += [_metric(name, value) for name, value in run.outputs["publish"].facts["metrics"].items()]
     tags = {f"stage.{entry.name}": entry.status for entry in record.stages} | versions
     tags |= {"prefect.flow_run_id": str(record.prefect_flow_run_id), "htsflow.vintage": facts["vintage"]}
+    tags["htsflow.new_forecast"] = str(record.published).lower()
     tags["mlflow.note.content"] = "\n".join(f"- {line}" for line in [*record.warnings, *record.notes])[:5000]
     scores = _scores(accuracy, str(record.model), str(record.method))
-    _fill(client, existing, _flat(spec) | settled, [*scores, *timings], tags)
+    _fill(client, existing, _flat(spec) | settled, [*scores, *own], tags)
     if "htsflow.error" in existing.data.tags:
         client.delete_tag(parent, "htsflow.error")
     _log_files(client, run, parent, spec)

@@ -26,7 +26,9 @@ for command in (
     data.ingest,
     data.reconcile,
     data.sql,
+    operate.schedule,
     operate.ui,
+    operate.clean,
 ):
     app.command()(command)
 

@@ -7,7 +7,7 @@ from typing import Annotated
 
 import typer
 
-from flows.cli.options import AcceptRevision, Assignments, Source, StructureOption, WorkspaceOption
+from flows.cli.options import AcceptRevision, Assignments, LakeOption, Source, StructureOption, WorkspaceOption
 from tasks.workspace import Workspace
 
 
@@ -98,9 +98,10 @@ def reconcile(
 def sql(
     query: Annotated[str, typer.Argument(metavar="QUERY", help="DuckDB SQL; try SHOW TABLES.")],
     as_csv: Annotated[bool, typer.Option("--csv", help="Print every row as CSV.")] = False,
+    lake: LakeOption = None,
     workspace: WorkspaceOption = None,
 ) -> None:
     """Query the lake: observations, vintages, forecasts, accuracy, runs and more."""
     from flows.cli.queries import print_query
 
-    print_query(Workspace.locate(workspace), query, as_csv)
+    print_query(Workspace.locate(workspace), lake, query, as_csv)

@@ -1,4 +1,4 @@
-"""`ui`."""
+"""`schedule`, `ui` and `clean`."""
 
 import time
 from contextlib import ExitStack, suppress
@@ -6,10 +6,31 @@ from typing import Annotated
 
 import typer
 
-from flows.cli.options import WorkspaceOption
+from flows.cli.options import Assignments, LakeOption, WorkspaceOption
 from tasks.workspace import Workspace
 
 PrefectPort = Annotated[int | None, typer.Option(min=1, max=65535, metavar="PORT", help="Else 4200, or any free one.")]
+
+
+def schedule(
+    specs: Annotated[list[str], typer.Argument(metavar="SPEC...", help="YAML specs or built-in pipelines' names.")],
+    assignments: Assignments = None,
+    prefect_port: PrefectPort = None,
+    workspace: WorkspaceOption = None,
+) -> None:
+    """Serve the specs' schedules, until Ctrl-C."""
+    from flows.cli.display import console, say
+    from flows.servers.prefect import prefect_api
+    from flows.timetable import read_timetable
+
+    home = Workspace.locate(workspace)
+    timetable = read_timetable(specs, assignments or [])
+    with suppress(KeyboardInterrupt), prefect_api(home, full=True, port=prefect_port) as api:
+        with console.status("Starting Prefect"):
+            from flows.serving import serve
+
+            api.wait()
+        serve(home, timetable, api, say)
 
 
 def ui(
@@ -34,9 +55,32 @@ def ui(
             api.wait()
             if mlflow:
                 mlflow.wait()
+            from tasks.recovery import recover
+
+            recover(home)
         say(f"Prefect: {api.page}")
         say(f"MLflow:  {mlflow.url if mlflow else without_secrets(remote_uri())}")
         if api.server or mlflow:
             say("Press Ctrl-C to stop.")
             while True:
                 time.sleep(60)
+
+
+def clean(
+    older_than: Annotated[float, typer.Option(min=0, metavar="DAYS", help="Keep whatever is younger.")] = 30,
+    everything: Annotated[
+        bool, typer.Option("--all", help="Remove all intermediate results, those of the latest runs too.")
+    ] = False,
+    lake: LakeOption = None,
+    workspace: WorkspaceOption = None,
+) -> None:
+    """Remove old intermediate results. Vintages and published forecasts always stay."""
+    from flows.cli.display import say
+    from tasks import cleaning
+    from tasks.run_records import open_lake
+
+    home = Workspace.locate(workspace)
+    cleaned = cleaning.clean(home, open_lake(home, lake), 0 if everything else older_than, keep_latest=not everything)
+    say(f"Removed {cleaned.files:,} intermediate files, {cleaned.size / 1e6:,.1f} MB.")
+    if cleaned.kept:
+        say(f"Kept {cleaned.kept:,} that are under {older_than:g} days old or serve a latest run (see --all).")

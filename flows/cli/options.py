@@ -34,3 +34,6 @@ AcceptRevision = Annotated[
     bool,
     typer.Option("--accept-revision", help="Go on although the data revises history beyond check.max_revision."),
 ]
+LakeOption = Annotated[
+    str | None, typer.Option("--lake", metavar="WHERE", help="A folder or s3://...: else the lake of the latest run.")
+]

@@ -6,21 +6,20 @@ from datetime import datetime, time
 
 import pyarrow as pa
 
-from data_lake.lake import Lake
 from data_lake.views import query
 from flows.cli.display import say, show_table
 from hts_core.errors import InputError
-from tasks.run_records import all_runs
+from tasks.run_records import all_runs, open_lake
 from tasks.workspace import Workspace
 
 ROWS_IN_A_TABLE = 200
 _RUN_TEXTS = ("run_id", "pipeline", "status", "error", "vintage", "model", "method", "mlflow_run_id")
 
 
-def print_query(workspace: Workspace, sql: str, as_csv: bool) -> None:
+def print_query(workspace: Workspace, lake: str | None, sql: str, as_csv: bool) -> None:
     if not sql.strip(" \n;"):
         raise InputError('The query is empty. Try "SHOW TABLES".')
-    with query(Lake(workspace.lake), sql, {"runs": _runs(workspace)}) as result:
+    with query(open_lake(workspace, lake), sql, {"runs": _runs(workspace)}) as result:
         headings = [column[0] for column in result.description]
         if as_csv:
             writer = csv.writer(sys.stdout, lineterminator="\n")

@@ -21,7 +21,8 @@ def mlflow_page(workspace: Workspace, port: int | None) -> Iterator[SharedServer
         ]
         address = ["--host", HOST, "--port", str(at), "--workers", "1"]
         return ["mlflow", "server", *store, "--no-serve-artifacts", *address], {
-            "MLFLOW_SERVER_ENABLE_JOB_EXECUTION": "false"
+            "MLFLOW_SERVER_ENABLE_JOB_EXECUTION": "false",
+            "MLFLOW_ENABLE_AI_GATEWAY": "false",
         }
 
     open_client(workspace)

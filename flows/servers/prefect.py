@@ -136,7 +136,7 @@ class PrefectApi:
 def prefect_api(workspace: Workspace, full: bool = False, port: int | None = None) -> Iterator[PrefectApi]:
     """Start the server without waiting for it, and stop it at the end unless another command still uses it."""
     # Task logs still go to the server; the terminal gets the progress and one message.
-    os.environ.setdefault("PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL", "100")
+    os.environ.setdefault("PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL", "CRITICAL")
     api = PrefectApi(workspace)
     with ExitStack() as stack:
         if not os.environ.get("PREFECT_API_URL"):

@@ -14,7 +14,7 @@ from hts_core.history import History
 from hts_core.history.calendar import show_date
 from hts_core.steps.reconciling import Candidates
 from hts_core.structure.expression import ALL_LEVELS
-from tasks.run import Run
+from tasks.spec import Spec
 
 # The charts carry this many numbers at most, from the top of the hierarchy down.
 MOST_NUMBERS = 400_000
@@ -22,22 +22,21 @@ MOST_PERIODS = 400
 
 
 def render_report(
-    run: Run,
+    spec: Spec,
     facts: Mapping[str, Any],
     history: History,
     candidates: Candidates,
     accuracy: pd.DataFrame,
     models: pd.DataFrame,
 ) -> str:
-    """`facts` are those of the check stage, and `models` is the published model's table."""
+    """`facts` are the check stage's, with the run's notes and warnings. `models` is the published model's."""
     model, method = candidates.published
     pooled = accuracy[accuracy["step"].isna()]
     is_published = (pooled["model"] == model) & (pooled["method"] == method)
     environment = jinja2.Environment(loader=jinja2.PackageLoader(__name__, "."), autoescape=True)
     environment.filters["figure"] = figure
     return environment.get_template("report.html").render(
-        spec=run.spec,
-        record=run.record,
+        spec=spec,
         facts=facts,
         model=model,
         method=method,

@@ -1,45 +1,69 @@
 """Publish: store the forecast for good, make it the pipeline's latest, and write the run's files."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import pandas as pd
 
+from data_lake.lake import Record
 from hts_core.steps.fitted import models_table
 from hts_core.steps.reconciling import forecast_table
 from tasks.export import export, read_accuracy
 from tasks.report import render_report
 from tasks.run import Run, stage
 from tasks.run_records import now
-from tasks.stage_records import Output
+from tasks.stage_records import PUBLISHED, Output, digest_of
 from tasks.stages.check import history_ref, identity, plan_of
 from tasks.stages.fit import files_of
+from tasks.stages.hindsight import look_back
 from tasks.stored import load_candidates, load_fits
-
-FOLDER = "published"
-# A forecast is published anew only if one of these differs from the latest.
-_SUBSTANCE = ("forecasts", "accuracy")
 
 
 @stage
 def publish(run: Run, checked: Output, fitted: Output, reconciled: Output, evaluated: Output) -> Output:
+    record, log = run.record, run.lake.log(run.spec.name, "published")
+    # The same numbers from the same data are one forecast, and are not published twice.
+    first, last = checked.facts["first_date"], checked.facts["last_date"]
+    names = [entry["candidate"] for entry in reconciled.facts["candidates"]]
+    content = digest_of([record.vintage, first, last, names, reconciled.files])
+    earlier = _before(log, content, record.run_id)
+
     inputs = {
         **identity(checked),
-        "pipeline": [run.spec.name, run.spec.description],
-        "files": [fitted.files, reconciled.files, evaluated.files],
+        "content": content,
+        "spec": run.spec.model_dump(mode="json", include={"name", "description", "check"}),
+        "files": [fitted.files, evaluated.files],
         "candidates": reconciled.facts["candidates"],
-        "notes": [run.record.notes, run.record.warnings],
+        "notes": [record.notes, record.warnings],
+        "earlier": [entry["run_id"] for entry in earlier],
     }
-    output = run.cached("publish", inputs, lambda: _tables(run, checked, fitted, reconciled, evaluated))
-    record, facts = run.record, output.facts
+    output = run.cached("publish", inputs, lambda: _tables(run, checked, fitted, reconciled, evaluated, earlier))
+    facts = output.facts
     record.model, record.method, record.diagnostics = facts["model"], facts["method"], facts["diagnostics"]
-    is_new = _make_latest(run, output)
-    record.published |= is_new
+    if is_new := len(earlier) == len(log):
+        entry = {"run_id": record.run_id, "published_at": now(), "vintage": record.vintage, "content": content}
+        entry |= {"model": record.model, "method": record.method}
+        run.lake.append(run.spec.name, "published", {**entry, "files": output.files})
+    record.published = is_new or log[len(earlier)]["run_id"] == record.run_id
     export(run.lake, output.files, run.out)
-    detail = f"{record.model}, {record.method}" if is_new else "already published"
+    detail = f"{record.model}, {record.method}" if record.published else "already published"
     return replace(output, facts={**facts, "detail": detail}, computed=output.computed or is_new)
 
 
-def _tables(run: Run, checked: Output, fitted: Output, reconciled: Output, evaluated: Output) -> Output:
+def _before(log: list[Record], content: str, run_id: str) -> list[Record]:
+    """The publications before this forecast's own; all of them if it has none yet.
+
+    Its own is the latest, or one by this very run: a run taken up again must not displace a later forecast.
+    """
+    for at in reversed(range(len(log))):
+        if log[at]["content"] == content and (at == len(log) - 1 or log[at]["run_id"] == run_id):
+            return log[:at]
+    return log
+
+
+def _tables(
+    run: Run, checked: Output, fitted: Output, reconciled: Output, evaluated: Output, earlier: Sequence[Record]
+) -> Output:
     lake, history = run.lake, history_ref(run, checked).load()
     candidates = load_candidates(lake, reconciled)
     accuracy = read_accuracy(lake, evaluated.files["accuracy"])
@@ -48,24 +72,16 @@ def _tables(run: Run, checked: Output, fitted: Output, reconciled: Output, evalu
         models_table(history, model, load_fits(lake, files_of(fitted, model, end)).models)
         for model in run.spec.model_choices
     ]
+    hindsight = look_back(run, history, candidates.forecasts[candidates.published][-1], earlier)
+    told = {kind: [*getattr(run.record, kind), *hindsight.facts[kind]] for kind in ("notes", "warnings")}
+    report = render_report(run.spec, {**checked.facts, **told}, history, candidates, accuracy, models[0])
     files = {
-        "forecasts": lake.save_table(FOLDER, forecast_table(history, candidates, [candidates.published])),
-        "candidates": lake.save_table(FOLDER, forecast_table(history, candidates, list(candidates.forecasts))),
-        "accuracy": lake.save_table(FOLDER, accuracy),
-        "models": lake.save_table(FOLDER, pd.concat(models, ignore_index=True)),
+        "forecasts": lake.save_table(PUBLISHED, forecast_table(history, candidates, [candidates.published])),
+        "candidates": lake.save_table(PUBLISHED, forecast_table(history, candidates, list(candidates.forecasts))),
+        "accuracy": lake.save_table(PUBLISHED, accuracy),
+        "models": lake.save_table(PUBLISHED, pd.concat(models, ignore_index=True)),
+        "report": lake.save(PUBLISHED, report.encode(), ".html"),
     }
-    report = render_report(run, checked.facts, history, candidates, accuracy, models[0])
-    files["report"] = lake.save(FOLDER, report.encode(), ".html")
     model, method = candidates.published
-    return Output(files, {"model": model, "method": method, "diagnostics": candidates.diagnostics[model, method]})
-
-
-def _make_latest(run: Run, output: Output) -> bool:
-    record, log = run.record, run.lake.log(run.spec.name, "published")
-    # A run that is taken up again must not displace what was published after it.
-    for entry in [*log[-1:], *(entry for entry in log if entry["run_id"] == record.run_id)]:
-        if entry["vintage"] == record.vintage and all(entry["files"][n] == output.files[n] for n in _SUBSTANCE):
-            return False
-    entry = {"run_id": record.run_id, "published_at": now(), "vintage": record.vintage, "files": output.files}
-    run.lake.append(run.spec.name, "published", {**entry, "model": record.model, "method": record.method})
-    return True
+    facts = {"model": model, "method": method, "diagnostics": candidates.diagnostics[model, method]}
+    return Output(files | hindsight.files, facts | hindsight.facts)

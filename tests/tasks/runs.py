@@ -2,9 +2,10 @@
 
 import pandas as pd
 
+from data_lake.views import query
 from flows.specs import load_spec
 from tasks.run import Run
-from tasks.run_records import RunRecord
+from tasks.run_records import RunRecord, read_run
 from tasks.stages.check import check
 from tasks.stages.evaluate import evaluate
 from tasks.stages.fit import fit
@@ -38,4 +39,14 @@ def computed(run):
 
 
 def published(run):
-    return pd.read_csv(run.out / "forecasts.csv", parse_dates=["date"], float_precision="round_trip")
+    return pd.read_csv(run.out / "forecasts.csv", parse_dates=["date"])
+
+
+def again(run, **options):
+    """The same run, taken up as `htsflow rerun` does."""
+    return Run(run.workspace, read_run(run.workspace, run.record.run_id), **options)
+
+
+def sql(run, text):
+    with query(run.lake, text, {}) as result:
+        return result.fetchall()

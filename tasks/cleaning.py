@@ -1,0 +1,53 @@
+"""Remove intermediate results that nothing is likely to ask for again. Only `work/` is ever touched."""
+
+import time
+from contextlib import ExitStack, suppress
+from dataclasses import dataclass
+
+from filelock import FileLock, Timeout
+
+from data_lake.errors import LakeError
+from data_lake.lake import Lake
+from tasks.errors import RunError
+from tasks.run_records import all_runs
+from tasks.stage_records import RECORDS, RESULTS
+from tasks.workspace import Workspace
+
+
+@dataclass(frozen=True)
+class Cleaned:
+    files: int
+    size: int
+    kept: int
+
+
+def clean(workspace: Workspace, lake: Lake, days: float, keep_latest: bool) -> Cleaned:
+    """Keep what is younger than `days`, and with `keep_latest` what each pipeline's latest runs rest on."""
+    with ExitStack() as stack:
+        runs = all_runs(workspace)
+        for pipeline in {run.pipeline for run in runs}:
+            try:
+                stack.enter_context(FileLock(workspace.lock(f"pipeline-{pipeline}"), timeout=0))
+            except Timeout:
+                raise RunError(f"A run of {pipeline} is going on. Clean once it has finished.") from None
+        latest = {(run.pipeline, run.status == "completed"): run for run in runs} if keep_latest else {}
+        wanted = {key for run in latest.values() for key in run.stage_records}
+
+        cutoff = time.time() - days * 86_400
+        records, results = lake.storage.keys(RECORDS), lake.storage.keys(RESULTS)
+        needs = {key: _results_of(lake, key) for key in records}
+        roots = {key for key, written in records.items() if key in wanted or written > cutoff}
+        kept = {key for key, written in results.items() if written > cutoff}.union(*(needs[key] for key in roots))
+        # The record of a single batch stays with its result, so that next month's backtest finds it.
+        kept |= roots | {key for key, files in needs.items() if files and files <= kept}
+
+        doomed = [key for key in (*records, *results) if key not in kept]
+        lake.storage.sweep(older_than=600)
+        return Cleaned(len(doomed), sum(map(lake.storage.remove, doomed)), len(records) + len(results) - len(doomed))
+
+
+def _results_of(lake: Lake, key: str) -> set[str]:
+    with suppress(LakeError, KeyError, TypeError):
+        if record := lake.read_record(key):
+            return {file for file in record["files"].values() if file.startswith(RESULTS)}
+    return set()

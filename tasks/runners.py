@@ -1,0 +1,91 @@
+"""Where a run's jobs go: threads in this process, or a Dask cluster."""
+
+import logging
+import time
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from typing import Any
+
+from prefect import task
+from prefect.cache_policies import NO_CACHE
+from prefect.futures import PrefectFuture
+from prefect.task_runners import TaskRunner, ThreadPoolTaskRunner
+from threadpoolctl import threadpool_limits
+
+from hts_core.models.fitting import cores
+from tasks.errors import RunError
+from tasks.run import Job
+from tasks.spec import Runner
+from tasks.stage_records import Output, code_version
+
+NO_WORKER_LIMIT_SECONDS = 600
+
+
+@task(cache_policy=NO_CACHE, persist_result=False, task_run_name="{job.name}")
+def batch(job: Job, code: str) -> Output:
+    if code != code_version():
+        raise RunError("A Dask worker has another version of htsflow or its libraries. Install the same on all.")
+    return job.run()
+
+
+def fan_out(settings: Runner, jobs: Sequence[Job]) -> Iterator[Output]:
+    """Run each job as a Prefect task, and give the results in order."""
+    with _dask(settings) if settings.type == "dask" else _threads(settings) as runner:
+        futures = [runner.submit(batch, {"job": job, "code": code_version()}) for job in jobs]
+        for future in futures:
+            yield _result(runner, future) if settings.type == "dask" else future.result()
+
+
+@contextmanager
+def _threads(settings: Runner) -> Iterator[TaskRunner[Any]]:
+    # The jobs fill the cores already; threads of the linear algebra under them would only get in their way.
+    with threadpool_limits(1), ThreadPoolTaskRunner[Any](max_workers=settings.workers or cores()) as runner:
+        yield runner
+
+
+@contextmanager
+def _dask(settings: Runner) -> Iterator[TaskRunner[Any]]:
+    from prefect_dask import DaskTaskRunner
+
+    # Unless told otherwise, the scheduler and every worker serve a page on all interfaces.
+    local = {
+        "n_workers": settings.workers or cores(),
+        "threads_per_worker": 1,
+        "host": "127.0.0.1",
+        "dashboard_address": "127.0.0.1:0",
+        "worker_dashboard_address": "127.0.0.1:0",
+        "silence_logs": logging.CRITICAL,
+    }
+    with DaskTaskRunner(address=settings.address, cluster_kwargs=None if settings.address else local) as runner:
+        try:
+            client = runner.client
+        except OSError:
+            raise RunError(f"The Dask scheduler at {settings.address} does not answer.") from None
+        yield runner
+        client.run(_send_events)
+
+
+def _send_events() -> None:
+    """A worker reports its task runs in the background, and the server may be about to stop."""
+    from prefect.events.worker import EventsWorker
+
+    EventsWorker.instance().wait_until_empty()
+
+
+def _result(runner: Any, future: PrefectFuture[Output]) -> Output:
+    """Wait for a job on Dask, which would wait for ever on a cluster that has lost all its workers."""
+    from distributed import KilledWorker
+    from distributed.client import FutureCancelledError
+
+    last_seen = time.monotonic()
+    while time.monotonic() - last_seen < NO_WORKER_LIMIT_SECONDS:
+        try:
+            return future.result(timeout=5)
+        except TimeoutError:
+            if runner.client.status == "running" and runner.client.nthreads():
+                last_seen = time.monotonic()
+        except KilledWorker:
+            raise RunError("Several Dask workers died on one batch, perhaps for lack of memory.") from None
+        except FutureCancelledError:
+            raise RunError("The connection to the Dask scheduler was lost.") from None
+    raise RunError(f"The Dask cluster has had no worker for {NO_WORKER_LIMIT_SECONDS // 60} minutes.")

@@ -1,0 +1,50 @@
+"""`python faults.py FAULT ARGUMENTS...` is the command, with a fault that strikes at a chosen moment.
+
+A fault is `KIND:STAGE:N`. At the Nth file that is written in that stage, the process gets the signal KIND,
+or with the kind `full` finds no space for that file or any later one until the stage has failed.
+"""
+
+import errno
+import os
+import signal
+import sys
+import threading
+
+from flows.cli import main
+from tasks.run import Run
+
+kind, stage, count = sys.argv.pop(1).split(":")
+real_fsync, real_step, lock = os.fsync, Run.step, threading.Lock()
+runs, written = [], 0
+
+
+def step(run, name):
+    runs.append(run)
+    return real_step(run, name)
+
+
+def fsync(descriptor):
+    global written
+    with lock:
+        if runs and runs[-1].record.current_stage == stage:
+            # The first file is the run's record, which says that the stage has begun.
+            written += 1
+            if kind == "full" and written > int(count):
+                raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
+            if written == int(count) + 1:
+                os.kill(os.getpid(), getattr(signal, kind))
+    real_fsync(descriptor)
+
+
+def log_batch(client, *arguments):
+    """Tracking writes no file of ours, so there each batch of metrics counts as one."""
+    fsync(os.open(__file__, os.O_RDONLY))
+    return real_log_batch(client, *arguments)
+
+
+if stage == "track":
+    from mlflow import MlflowClient
+
+    real_log_batch, MlflowClient.log_batch = MlflowClient.log_batch, log_batch
+Run.step, os.fsync = step, fsync
+main()

@@ -1,0 +1,137 @@
+"""What a repeated run computes again, and what it does not."""
+
+import os
+import shutil
+
+import pandas as pd
+import pytest
+
+from tasks import stage_records
+from tasks.cleaning import clean
+from tasks.errors import RunError
+from tasks.run_records import STAGES, find_run
+from tasks.stages import publish
+from tests.tasks.runs import again, carry_out, computed, new_run, published, run_stages, sql
+
+
+def fit_detail(run):
+    return run.record.stages[2].detail
+
+
+@pytest.mark.parametrize(
+    ("change", "stages"),
+    [
+        ("description=Sales", ["publish"]),
+        ("methods=ols", ["reconcile", "evaluate", "publish"]),
+        ("models=drift", ["fit", "reconcile", "evaluate", "publish"]),
+        ("backtest=2", ["check", "reconcile", "evaluate", "publish"]),
+        ("horizon=3", ["check", "fit", "reconcile", "evaluate", "publish"]),
+        ("runner.workers=1", []),
+    ],
+)
+def test_only_what_a_setting_touches_is_computed(tmp_path, sales, change, stages):
+    run_stages(tmp_path, sales())
+    assert computed(run_stages(tmp_path, sales(), change)) == stages
+
+
+def test_a_new_month_reuses_the_fits_of_the_origins_that_it_shares(tmp_path, sales):
+    run_stages(tmp_path, sales(48))
+    assert fit_detail(run_stages(tmp_path, sales(49))) == "2 batches fitted, 5 reused"
+
+
+def test_an_edited_file_is_noticed_though_its_size_and_time_are_the_same(tmp_path, sales):
+    path = sales(change=lambda table: table.assign(value=100))
+    stat, before = path.stat(), run_stages(tmp_path, path)
+    total = published(before).forecast[0]
+    sales(change=lambda table: table.assign(value=101))
+    os.utime(path, ns=(stat.st_atime_ns, stat.st_mtime_ns))
+    assert (total, published(run_stages(tmp_path, path)).forecast[0]) == (500, 505)
+
+
+def test_changed_code_computes_everything_but_publishes_nothing_twice(tmp_path, sales, monkeypatch):
+    run_stages(tmp_path, sales())
+    monkeypatch.setattr(stage_records, "code_version", lambda: "another")
+    run = run_stages(tmp_path, sales())
+    assert (computed(run), run.record.published) == (list(STAGES), False)
+
+
+@pytest.mark.parametrize("harm", [lambda path: path.unlink(), lambda path: path.write_bytes(path.read_bytes()[:-9])])
+@pytest.mark.parametrize("stage", ["ingest", "fit", "reconcile", "evaluate", "publish"])
+def test_a_deleted_or_damaged_output_is_computed_again_even_once_the_source_is_gone(tmp_path, sales, stage, harm):
+    first = run_stages(tmp_path, path := sales())
+    expected = published(first)
+    harm(first.workspace.lake / next(iter(first.outputs[stage].files.values())))
+    path.unlink()
+    run = carry_out(again(first))
+    assert computed(run) == [stage]
+    assert published(run).equals(expected)
+    assert stage != "fit" or fit_detail(run) == "1 batches fitted, 6 reused"
+
+
+def test_damaged_stage_records_cost_only_time(tmp_path, sales):
+    first = run_stages(tmp_path, sales())
+    for path in (first.workspace.lake / stage_records.RECORDS).rglob("*.json"):
+        path.write_text("{")
+    assert computed(run_stages(tmp_path, sales())) == list(STAGES)
+
+
+@pytest.mark.parametrize("at", range(len(STAGES)))
+def test_from_forces_a_stage_and_all_after_it(tmp_path, sales, at):
+    run = carry_out(again(run_stages(tmp_path, sales()), force_from=STAGES[at]))
+    assert computed(run) == list(STAGES[at:])
+    assert sql(run, "select count(distinct run_id), count(*) from forecasts") == [(1, 96)]
+
+
+def test_a_failed_run_keeps_its_own_data_and_the_last_forecast_stands_meanwhile(tmp_path, sales, monkeypatch):
+    run_stages(tmp_path, sales(47))
+    failing = new_run(tmp_path, sales(48))
+    with monkeypatch.context() as patch:
+        patch.setattr(publish, "render_report", lambda *arguments: 1 / 0)
+        with pytest.raises(ZeroDivisionError):
+            carry_out(failing)
+    assert sql(failing, "select min(date)::date::text from latest_forecasts") == [("2018-12-01",)]
+    assert find_run(failing.workspace, None, unfinished_first=True).stages[-1].status == "failed"
+
+    sales(49)
+    run = carry_out(again(failing))
+    assert (computed(run), published(run).date.min()) == (["publish"], pd.Timestamp("2019-01-01"))
+
+
+def test_taking_up_an_old_run_displaces_neither_the_latest_data_nor_the_latest_forecast(tmp_path, sales):
+    old, new = run_stages(tmp_path, sales(47)), run_stages(tmp_path, sales(48))
+    carry_out(again(old, force_from="check"))
+    assert sql(new, "select distinct run_id from latest_forecasts") == [(new.record.run_id,)]
+    assert sql(new, "select distinct vintage from observations") == [(new.record.vintage,)]
+
+
+def test_going_back_to_an_earlier_method_makes_it_the_latest_again(tmp_path, sales):
+    runs = [run_stages(tmp_path, sales(), f"methods={method}") for method in ("ols", "bottom_up", "ols")]
+    assert sql(runs[0], "select distinct method from latest_forecasts") == [("ols",)]
+
+
+def test_a_moved_workspace_reuses_everything(tmp_path, sales):
+    run_stages(tmp_path, sales())
+    shutil.move(tmp_path / "workspace", tmp_path / "a=b [1]/workspace")
+    run = run_stages(tmp_path / "a=b [1]", sales())
+    assert computed(run) == []
+    assert sql(run, "select count(*) from observations") == [(240,)]
+
+
+def test_clean_keeps_what_the_latest_run_needs_and_never_touches_vintages_or_forecasts(tmp_path, sales):
+    run_stages(tmp_path, sales(40), "models=naive")
+    run = run_stages(tmp_path, sales(48))
+    lasting = {folder: run.lake.storage.keys(folder) for folder in ("raw", "vintages", "published", "pipelines")}
+    assert clean(run.workspace, run.lake, days=1, keep_latest=True).files == 0
+    assert clean(run.workspace, run.lake, days=0, keep_latest=True).size > 0
+    assert computed(run_stages(tmp_path, sales(48))) == []
+    assert fit_detail(run_stages(tmp_path, sales(48), "backtest=7")) == "1 batches fitted, 7 reused"
+
+    clean(run.workspace, run.lake, days=0, keep_latest=False)
+    assert run.lake.storage.keys("work") == {}
+    assert all(keys.items() <= run.lake.storage.keys(folder).items() for folder, keys in lasting.items())
+
+
+def test_clean_refuses_while_a_run_is_going_on(tmp_path, sales):
+    run = run_stages(tmp_path, sales())
+    with run.exclusive(), pytest.raises(RunError, match="is going on"):
+        clean(run.workspace, run.lake, days=0, keep_latest=False)
