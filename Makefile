@@ -33,7 +33,7 @@ test-all: lint
 	$(BIN)/pytest
 
 # One benchmark: make bench BENCHMARKS=ets
-BENCHMARKS ?= ets mint_shrink
+BENCHMARKS ?= ets mint_shrink ingest repeat scaling
 
 bench: install .venv-peers/.installed
 	for name in $(BENCHMARKS); do $(BIN)/python -m benchmarks.$$name || exit 1; done

@@ -1,10 +1,11 @@
 """Values far from what their neighbours and their season suggest. They are reported, never changed."""
 
 import numpy as np
-from scipy.ndimage import median_filter
+import pandas as pd
 
-from hts_core.arrays import Vector
+from hts_core.arrays import Matrix
 from hts_core.errors import some
+from hts_core.history.gaps import fill, lives
 from hts_core.history.panel import History
 from hts_core.structure.labels import describe
 
@@ -12,39 +13,47 @@ THRESHOLD = 8.0
 """In robust standard deviations. Real data has heavy tails, and a lower bar would list some in every series."""
 _SHOWN = 2
 _WINDOW = 7
+_CELLS_AT_ONCE = 2**19
 
 
 def outlier_notes(history: History) -> list[str]:
+    """Series that are short, or zero in over a quarter of their periods, are not looked at."""
+    observed, life = history.observed, lives(history.observed, history.closed_after)
+    known = (~np.isnan(observed)).sum(axis=1)
+    spans = pd.DataFrame({"first": life.first, "last": life.last})
+    spans = spans[(known >= 2 * _WINDOW) & (4 * (observed == 0).sum(axis=1) <= known)]
     count, found = 0, []
-    for row, values in enumerate(history.observed):
-        periods = np.flatnonzero(~np.isnan(values))
-        if len(periods) < 2 * _WINDOW:
-            continue
-        scores = _scores(values, periods, history.season)
-        if outliers := np.count_nonzero(scores > THRESHOLD):
-            count += int(outliers)
-            found.append((scores.max(), row, int(periods[scores.argmax()])))
-    if not found:
-        return []
+    for (first, last), group in spans.groupby(["first", "last"]):
+        for rows in np.array_split(group.index.to_numpy(), min(len(group), 1 + len(group) * last // _CELLS_AT_ONCE)):
+            scores = _scores(observed[rows, first : last + 1], history.season)
+            count += int(np.count_nonzero(scores > THRESHOLD))
+            for at in np.flatnonzero(scores.max(axis=1) > THRESHOLD):
+                found.append((scores[at].max(), rows[at], first + scores[at].argmax()))
     worst = [
-        f"{describe(history.series, row)} is {history.observed[row, at]:,.10g} at {history.calendar.show(at)}"
+        f"{describe(history.series, row)} is {observed[row, at]:,.10g} at {history.calendar.show(at)}"
         for _, row, at in sorted(found, reverse=True)[:_SHOWN]
     ]
-    return [f"{count:,} outliers in {len(found):,} series, kept as they are: {some(worst, count)}."]
+    return [f"{count:,} outliers in {len(found):,} series, kept as they are: {some(worst, count)}."] if found else []
 
 
-def _scores(values: Vector, periods: np.ndarray, season: int) -> Vector:
-    known = values[periods]
-    if np.count_nonzero(known) < 0.75 * len(known):
-        return np.zeros(len(known))
-    span = np.arange(periods[0], periods[-1] + 1)
-    y = np.interp(span, periods, np.log(known) if known.min() > 0 else known)
-    if season > 1 and len(y) >= 3 * season:
-        cycles = (y - median_filter(y, season | 1, mode="mirror"))[: len(y) // season * season]
-        y = y - np.resize(np.median(cycles.reshape(-1, season), axis=0), len(y))
-    deviations = np.abs(y - median_filter(y, _WINDOW, mode="mirror"))
+def _scores(observed: Matrix, season: int) -> Matrix:
+    """For series that all have a value at both ends."""
+    y = fill(observed, lives(observed, closed_after=1))
+    np.log(y, out=y, where=y.min(axis=1, keepdims=True) > 0)
+    periods = y.shape[1]
+    if season > 1 and periods >= 3 * season:
+        cycles = (y - _running_median(y, season | 1))[:, : periods // season * season]
+        y -= np.median(cycles.reshape(len(y), -1, season), axis=1).take(np.arange(periods), axis=1, mode="wrap")
     # For Gaussian noise, the upper quartile of the steps' sizes is 1.63 standard deviations.
-    steps = np.abs(np.diff(y))
-    quartile = 3 * len(steps) // 4
-    scale = np.partition(steps, quartile)[quartile] / 1.63
-    return deviations[periods - periods[0]] / max(scale, 1e-3 * np.ptp(y), np.finfo(float).tiny)
+    scale = np.quantile(np.abs(np.diff(y)), 0.75, axis=1) / 1.63
+    scale = np.maximum(scale, np.maximum(1e-3 * np.ptp(y, axis=1), 1e-9 * np.abs(y).max(axis=1)) + 1e-300)
+    return np.where(np.isnan(observed), 0.0, np.abs(y - _running_median(y, _WINDOW)) / scale[:, None])
+
+
+def _running_median(y: Matrix, window: int) -> Matrix:
+    """SciPy is fast on one dimension only, so the rows are padded and laid end to end."""
+    from scipy.ndimage import median_filter  # slow to import, and a run that reuses its check never gets here
+
+    half = window // 2
+    padded = np.pad(y, ((0, 0), (half, half)), mode="reflect")
+    return median_filter(padded.reshape(-1), window).reshape(padded.shape)[:, half:-half]

@@ -1,5 +1,9 @@
+import sys
+from pathlib import Path
+
 import httpx
 import pytest
+import yaml
 
 from tests.loopback import eventually, free_port, web_server
 
@@ -57,3 +61,23 @@ def test_a_schedule_publishes_a_new_month_once_and_a_retry_finishes_the_same_run
     [parent] = [run for run in copy.mlflow_runs("sales")[0] if run.info.run_name == failed["run_id"]]
     assert (parent.info.status, parent.data.metrics["live/forecasts"]) == ("FINISHED", 2)
     assert copy.processes() == []
+
+
+def test_the_work_pool_file_deploys_and_a_worker_publishes(pages, desk):
+    desk.environment |= {"PREFECT_API_URL": f"{pages['Prefect']}/api", "MLFLOW_TRACKING_URI": pages["MLflow"]}
+    desk.environment |= {"PREFECT_HOME": str(desk.folder / "home"), "HTSFLOW_HOME": str(desk.workspace)}
+    # Without its schedule, the other deployment can never fall due and call its publisher.
+    deployments = yaml.safe_load((Path(__file__).parents[2] / "deploy/prefect.yaml").read_text())
+    for deployment in deployments["deployments"]:
+        deployment.pop("schedules", None)
+    (desk.folder / "prefect.yaml").write_text(yaml.safe_dump(deployments))
+    for command in (
+        "work-pool create htsflow --type process",
+        "--no-prompt deploy --all",
+        "deployment run htsflow-refresh/us-employment",
+        "worker start --pool htsflow --run-once",
+    ):
+        desk.run(*command.split(), program=(sys.executable, "-m", "prefect"))
+    assert [(run["pipeline"], run["status"], run["published"]) for run in desk.runs()] == [
+        ("us-employment", "completed", True)
+    ]
