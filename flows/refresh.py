@@ -41,7 +41,12 @@ def _attach(run: Run) -> None:
 
 @flow(name="htsflow", flow_run_name="{pipeline} {run_id}", persist_result=False)
 def _refresh(pipeline: str, run_id: str) -> None:
-    stages(_prepared.get())
+    stages(_prepared_run())
+
+
+def _prepared_run() -> Run:
+    # Dask gets a copy of the flow and of every global that it names, and a context variable cannot be copied.
+    return _prepared.get()
 
 
 def refresh(run: Run) -> None:

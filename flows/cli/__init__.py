@@ -52,9 +52,11 @@ def _before_any_command(
 
 def main() -> None:
     """Exit with 0 when done, 1 if the run failed, and 2 if the input or the call is wrong."""
-    for name in ("SIGTERM", "SIGHUP"):
-        if hasattr(signal, name) and signal.getsignal(getattr(signal, name)) != signal.SIG_IGN:
-            signal.signal(getattr(signal, name), _interrupt)
+    signal.signal(signal.SIGINT, _interrupt)
+    signal.signal(signal.SIGTERM, _interrupt)
+    # Under nohup a closed terminal is no reason to stop.
+    if hasattr(signal, "SIGHUP") and signal.getsignal(signal.SIGHUP) != signal.SIG_IGN:
+        signal.signal(signal.SIGHUP, _interrupt)
     try:
         app(prog_name="htsflow")
     except Exception as error:
