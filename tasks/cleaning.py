@@ -30,6 +30,8 @@ def clean(workspace: Workspace, lake: Lake, days: float, keep_latest: bool) -> C
                 stack.enter_context(FileLock(workspace.lock(f"pipeline-{pipeline}"), timeout=0))
             except Timeout:
                 raise RunError(f"A run of {pipeline} is going on. Clean once it has finished.") from None
+        for run in runs:
+            workspace.lock(f"run-{run.run_id}").unlink(missing_ok=True)
         latest = {(run.pipeline, run.status == "completed"): run for run in runs} if keep_latest else {}
         wanted = {key for run in latest.values() for key in run.stage_records}
 

@@ -1,5 +1,6 @@
 """Where a run's jobs go: threads in this process, or a Dask cluster."""
 
+import asyncio
 import logging
 import time
 from collections.abc import Iterator, Sequence
@@ -8,6 +9,7 @@ from typing import Any
 
 from prefect import task
 from prefect.cache_policies import NO_CACHE
+from prefect.events.worker import EventsWorker
 from prefect.futures import PrefectFuture
 from prefect.task_runners import TaskRunner, ThreadPoolTaskRunner
 from threadpoolctl import threadpool_limits
@@ -62,14 +64,12 @@ def _dask(settings: Runner) -> Iterator[TaskRunner[Any]]:
         except OSError:
             raise RunError(f"The Dask scheduler at {settings.address} does not answer.") from None
         yield runner
-        client.run(_send_events)
+        client.run(_send_events, on_error="ignore")
 
 
-def _send_events() -> None:
+async def _send_events() -> None:
     """A worker reports its task runs in the background, and the server may be about to stop."""
-    from prefect.events.worker import EventsWorker
-
-    EventsWorker.instance().wait_until_empty()
+    await asyncio.to_thread(EventsWorker.drain_all, timeout=30)
 
 
 def _result(runner: Any, future: PrefectFuture[Output]) -> Output:

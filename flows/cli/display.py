@@ -15,6 +15,8 @@ from tasks.run import Run, Watcher
 from tasks.run_records import StageEntry
 
 console = Console(markup=False, emoji=False, highlight=False)
+# run.json and the report have the whole text.
+_LONGEST_NOTE = 400
 _COLOURS = {"computed": "green", "reused": "blue", "failed": "red"}
 
 
@@ -79,7 +81,7 @@ def show_notes(run: Run) -> None:
     for warning in run.record.warnings:
         say(f"Warning: {warning}", "yellow")
     for note in run.record.notes:
-        say(f"Note: {note}")
+        say(f"Note: {note}" if len(note) <= _LONGEST_NOTE else f"Note: {note[:_LONGEST_NOTE].rpartition(' ')[0]} ...")
 
 
 def show_results(run: Run) -> None:

@@ -104,7 +104,8 @@ def _stop_at_large_revision(run: Run, output: Output) -> None:
     raise RevisionTooLarge(
         f"The new data revises the history of {run.spec.name} by up to {size:.0%}, and check.max_revision "
         f"allows {limit:.0%}. The last vintage and forecast stand. The largest revisions:{largest}\n"
-        "If the new figures are right, repeat the command with --accept-revision."
+        "If the new figures are right, repeat the command with --accept-revision. If they are another data set, "
+        "give it its own name with --set name=NAME."
     )
 
 

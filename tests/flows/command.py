@@ -20,7 +20,7 @@ class Desk:
 
     def __init__(self, folder):
         self.folder, self.workspace = folder, folder / ".htsflow"
-        self.environment = {"HTSFLOW_TEST_DESK": str(folder)}
+        self.environment = {"HTSFLOW_TEST_DESK": str(folder), "PREFECT_HOME": str(folder / "prefect-home")}
         folder.mkdir(exist_ok=True)
 
     def start(self, *arguments, program=(HTSFLOW,), **options):

@@ -65,7 +65,7 @@ def test_a_schedule_publishes_a_new_month_once_and_a_retry_finishes_the_same_run
 
 def test_the_work_pool_file_deploys_and_a_worker_publishes(pages, desk):
     desk.environment |= {"PREFECT_API_URL": f"{pages['Prefect']}/api", "MLFLOW_TRACKING_URI": pages["MLflow"]}
-    desk.environment |= {"PREFECT_HOME": str(desk.folder / "home"), "HTSFLOW_HOME": str(desk.workspace)}
+    desk.environment["HTSFLOW_HOME"] = str(desk.workspace)
     # Without its schedule, the other deployment can never fall due and call its publisher.
     deployments = yaml.safe_load((Path(__file__).parents[2] / "deploy/prefect.yaml").read_text())
     for deployment in deployments["deployments"]:
