@@ -29,7 +29,7 @@ from tasks.stage_records import code_version
 from tasks.workspace import Workspace
 
 LIBRARIES = ("htsflow", "numpy", "scipy", "pandas", "numba", "duckdb", "prefect", "mlflow")
-ARTIFACTS = ("forecasts.csv", "accuracy.csv", "models.csv", "report.html")
+ARTIFACTS = ("forecasts.csv", "accuracy.csv", "models.csv")
 STATUS = {"completed": "FINISHED", "failed": "FAILED", "killed": "KILLED"}
 
 
@@ -142,7 +142,8 @@ def _log_files(client: MlflowClient, run: Run, parent: str, spec: Mapping[str, A
     origins = json.dumps({"uri": ", ".join(raw["origin"] for raw in run.record.raw[:10])})
     client.log_inputs(parent, [DatasetInput(Dataset(run.spec.name, str(run.record.vintage), "local", origins))])
     client.log_text(parent, yaml.safe_dump(spec, allow_unicode=True, sort_keys=False), "spec.yaml")
-    for name in ARTIFACTS:
+    # The report takes 5 MB, too much to copy for every refresh that finds nothing new.
+    for name in (*ARTIFACTS, "report.html") if run.record.published else ARTIFACTS:
         client.log_artifact(parent, str(run.out / name))
 
 
