@@ -36,28 +36,33 @@ VIEWS = ("vintages", *_EMPTY)
 
 
 @contextmanager
-def query(lake: Lake, sql: str, tables: Mapping[str, pa.Table]) -> Iterator[duckdb.DuckDBPyConnection]:
+def query(
+    lake: Lake, sql: str, tables: Mapping[str, pa.Table], pipeline: str | None = None
+) -> Iterator[duckdb.DuckDBPyConnection]:
     """Run `sql` over the views and further `tables`, and give the connection to fetch its result from."""
+    pipelines = lake.pipelines()
+    if pipeline is not None:
+        if pipeline not in pipelines:
+            raise DataError(f'The lake has no pipeline "{pipeline}". It has: {", ".join(pipelines) or "none"}.')
+        pipelines = [pipeline]
     with lake.connect() as connection:
-        for name, table in {**tables, "vintages": _vintages(lake)}.items():
+        for name, table in {**tables, "vintages": _vintages(lake, pipelines)}.items():
             connection.register(name, table)
         try:
             # Binding a view opens all its files, so a query gets only the views that it may need.
             named = [view for view in VIEWS if view in sql.lower()]
             for view in named or VIEWS:
                 if view != "vintages":
-                    connection.execute(f"CREATE VIEW {view} AS {_definition(lake, connection, view)}")
+                    connection.execute(f"CREATE VIEW {view} AS {_definition(lake, pipelines, connection, view)}")
             yield connection.execute(sql)
         except duckdb.Error as error:
             hint = f"\nThe views are {', '.join([*VIEWS, *tables])}." if "Table with name" in str(error) else ""
             raise DataError(f"{str(error).strip()}{hint}") from None
 
 
-def _definition(lake: Lake, connection: duckdb.DuckDBPyConnection, view: str) -> str:
+def _definition(lake: Lake, pipelines: list[str], connection: duckdb.DuckDBPyConnection, view: str) -> str:
     files = _observations if view.endswith("observations") else _published
-    parts = [
-        (key, {**record, "pipeline": name}) for name in lake.pipelines() for key, record in files(lake, name, view)
-    ]
+    parts = [(key, {**record, "pipeline": name}) for name in pipelines for key, record in files(lake, name, view)]
     constants = ("pipeline", "vintage") if files is _observations else ("pipeline", "run_id", "published_at", "vintage")
     empty = _EMPTY[view]
     if not parts:
@@ -91,9 +96,9 @@ def _select(scan: str, constants: Mapping[str, str], connection: duckdb.DuckDBPy
     return f"SELECT {', '.join(own + added)} FROM {scan}"
 
 
-def _vintages(lake: Lake) -> pa.Table:
+def _vintages(lake: Lake, pipelines: list[str]) -> pa.Table:
     rows: dict[tuple[str, str], tuple[object, ...]] = {}
-    for pipeline in lake.pipelines():
+    for pipeline in pipelines:
         log = lake.log(pipeline, "vintages")
         for record in log:
             vintage = vintages.get(lake, record["id"])

@@ -98,10 +98,11 @@ def reconcile(
 def sql(
     query: Annotated[str, typer.Argument(metavar="QUERY", help="DuckDB SQL; try SHOW TABLES.")],
     as_csv: Annotated[bool, typer.Option("--csv", help="Print every row as CSV.")] = False,
+    pipeline: Annotated[str | None, typer.Option(metavar="NAME", help="Show only this pipeline and its keys.")] = None,
     lake: LakeOption = None,
     workspace: WorkspaceOption = None,
 ) -> None:
     """Query the lake: observations, vintages, forecasts, accuracy, runs and more."""
     from flows.cli.queries import print_query
 
-    print_query(Workspace.locate(workspace), lake, query, as_csv)
+    print_query(Workspace.locate(workspace), lake, pipeline, query, as_csv)

@@ -16,10 +16,10 @@ ROWS_IN_A_TABLE = 200
 _RUN_TEXTS = ("run_id", "pipeline", "status", "error", "vintage", "model", "method", "mlflow_run_id")
 
 
-def print_query(workspace: Workspace, lake: str | None, sql: str, as_csv: bool) -> None:
+def print_query(workspace: Workspace, lake: str | None, pipeline: str | None, sql: str, as_csv: bool) -> None:
     if not sql.strip(" \n;"):
         raise InputError('The query is empty. Try "SHOW TABLES".')
-    with query(open_lake(workspace, lake), sql, {"runs": _runs(workspace)}) as result:
+    with query(open_lake(workspace, lake), sql, {"runs": _runs(workspace, pipeline)}, pipeline) as result:
         headings = [column[0] for column in result.description]
         if as_csv:
             writer = csv.writer(sys.stdout, lineterminator="\n")
@@ -40,8 +40,8 @@ def _cell(value: object, number_format: str = "") -> str:
     return "" if value is None else format(value, number_format) if isinstance(value, float) else str(value)
 
 
-def _runs(workspace: Workspace) -> pa.Table:
-    records = all_runs(workspace)
+def _runs(workspace: Workspace, pipeline: str | None) -> pa.Table:
+    records = [record for record in all_runs(workspace) if pipeline in (None, record.pipeline)]
     columns = {name: pa.array([getattr(record, name) for record in records], pa.string()) for name in _RUN_TEXTS}
     for name in ("started_at", "finished_at"):
         times = [(text := getattr(record, name)) and datetime.fromisoformat(text) for record in records]

@@ -101,6 +101,8 @@ def test_observations_are_each_pipelines_latest_vintage(lake):
         lake, "select pipeline, count(region), count(shop) from observations group by 1 order by 1", {}
     ) as result:
         assert result.fetchall() == [("a", 3, 0), ("b", 0, 2)]
+    with query(lake, "select * from observations", {}, pipeline="b") as result:
+        assert [column[0] for column in result.description] == ["shop", "date", "value", "pipeline", "vintage"]
     assert vintages.find(lake, "a", "2999-01-01").rows == 4
 
 
