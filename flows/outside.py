@@ -1,6 +1,6 @@
 """Reconcile forecasts that were made elsewhere and come as files."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -11,6 +11,7 @@ from data_lake.sources.common.located import local_files
 from data_lake.tables import Layout, read_table
 from hts_core.structure import Structure
 from hts_core.validation import validated
+from tasks.side_tables import SIDE_TABLES, file_settings, read_side_table
 from tasks.spec_text import apply_override
 
 
@@ -19,18 +20,25 @@ def reconcile_files(
     residuals: str | None,
     history: str | None,
     structure: str,
-    method: str,
-    nonnegative: bool,
+    method: str | None,
+    flags: Mapping[str, Any],
     assignments: Sequence[str],
 ) -> hts_core.Reconciled:
-    """`assignments` set the method's options, and below `source.` how all three files are read."""
-    options: dict[str, Any] = {"nonnegative": nonnegative}
+    """`assignments` set the method's options, and below `source.` how the first three files are read.
+
+    `flags` are `nonnegative` and the side tables, which are set and read as in a spec.
+    """
+    options = dict(flags)
     for assignment in assignments:
         options = apply_override(options, assignment)
     if taken := options.keys() & {"forecasts", "structure", "method", "residuals", "history"}:
         raise hts_core.InputError(f"{taken.pop()} is not for --set: it has a flag or an argument of its own.")
     layout = validated(Layout, options.pop("source", {}), "source.")
     keys = Structure.parse(structure).keys
+    for name in SIDE_TABLES:
+        if settings := file_settings(options.get(name)):
+            _, options[name] = read_side_table(name, settings, keys)
+    default = "mint_custom" if "covariance" in options else "mint_shrink" if residuals else "wls_struct"
     notes: list[str] = []
 
     def read(path: str, measure: str) -> pd.DataFrame:
@@ -44,7 +52,7 @@ def reconcile_files(
     result = hts_core.reconcile(
         read(base, "forecast"),
         structure,
-        method,
+        method or default,
         residuals=read(residuals, "residual") if residuals else None,
         history=read(history, "value") if history else None,
         **options,

@@ -75,10 +75,20 @@ def read_rows(table: pd.DataFrame, name: str, keys: Sequence[str], measure: str)
         raise InputError(f"The {name} table has several spans; only one frequency at a time is supported.")
     series, labels = identify(table, columns)
     date, dates = read_dates(table["date"], name)
-    rows = Rows(name, labels.set_axis(list(keys), axis=1), dates, series, date, _numbers(table[measure], name))
+    rows = Rows(name, labels.set_axis(list(keys), axis=1), dates, series, date, numbers(table[measure], name))
     if np.isinf(rows.values).any():
         raise InputError(f"The {name} table is infinite for {rows.describe(int(np.isinf(rows.values).argmax()))}.")
     return rows
+
+
+def as_table(given: Any, name: str) -> pd.DataFrame:
+    """A frame, or a list of records as a spec or a caller writes a short table."""
+    if isinstance(given, list | tuple) and all(isinstance(record, Mapping) for record in given):
+        given = pd.DataFrame(list(given))
+    elif not isinstance(given, pd.DataFrame):
+        raise InputError(f"{name} must be a table, or a list with a record for each row; got {given!r:.80}.")
+    require_columns(given, name, [])
+    return given
 
 
 def require_columns(table: pd.DataFrame, name: str, columns: Sequence[str]) -> None:
@@ -135,7 +145,7 @@ def _as_dates(distinct: pd.Index, name: str) -> pd.DatetimeIndex:
     return dates
 
 
-def _numbers(column: pd.Series, name: str) -> Vector:
+def numbers(column: pd.Series, name: str) -> Vector:
     try:
         if column.dtype.kind not in "mM":
             return column.to_numpy(dtype=np.float64, na_value=np.nan)

@@ -8,7 +8,7 @@ from typing import Annotated
 
 import typer
 
-from flows.cli import data, operate, runs
+from flows.cli import data, operate, reconcile, runs
 from flows.cli.options import WorkspaceOption
 
 app = typer.Typer(
@@ -24,7 +24,7 @@ for command in (
     runs.runs,
     data.init,
     data.ingest,
-    data.reconcile,
+    reconcile.reconcile,
     data.sql,
     operate.ui,
 ):

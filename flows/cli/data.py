@@ -1,7 +1,6 @@
-"""`init`, `ingest`, `reconcile` and `sql`. None of them starts a server."""
+"""`init`, `ingest` and `sql`. None of them starts a server."""
 
 import shlex
-import sys
 from pathlib import Path
 from typing import Annotated
 
@@ -52,47 +51,6 @@ def ingest(
     with progress_of(run), run.exclusive():
         check.check(run, ingest.ingest(run))
     show_notes(run)
-
-
-def reconcile(
-    base: Annotated[str, typer.Argument(metavar="BASE", help="Forecasts of every node: keys, date, forecast.")],
-    structure: Annotated[str, typer.Option(metavar="EXPR", help="How series add up, as in state/zone*product.")],
-    method: Annotated[
-        str | None,
-        typer.Option(metavar="NAME", help="Else mint_shrink with residuals, and wls_struct without."),
-    ] = None,
-    residuals: Annotated[
-        str | None, typer.Option(metavar="FILE", help="Keys, date, residual: in-sample or from a backtest.")
-    ] = None,
-    history: Annotated[str | None, typer.Option(metavar="FILE", help="Keys, date, value.")] = None,
-    nonnegative: Annotated[bool, typer.Option("--nonnegative", help="Allow no forecast below zero.")] = False,
-    assignments: Annotated[
-        list[str] | None,
-        typer.Option("--set", metavar="KEY=VALUE", help="An option of the method, or source.KEY for the files."),
-    ] = None,
-    out: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="CSV or .parquet: else CSV on standard output.")
-    ] = None,
-    workspace: Annotated[Path | None, typer.Option(hidden=True)] = None,
-) -> None:
-    """Make forecasts from elsewhere add up."""
-    from flows.outside import reconcile_files
-    from tasks.export import write_table
-
-    method = method or ("mint_shrink" if residuals else "wls_struct")
-    result = reconcile_files(base, residuals, history, structure, method, nonnegative, assignments or ())
-    if out:
-        write_table(result.forecasts, out)
-    else:
-        result.forecasts.to_csv(sys.stdout, index=False, lineterminator="\n")
-    found = [
-        f"{key} {value:.4g}" if isinstance(value, float) else f"{key} {value}"
-        for key, value in result.diagnostics.items()
-        if key != "notes"
-    ]
-    lines = [f"Note: {note}" for note in result.diagnostics["notes"]]
-    lines.append(f"Reconciled {len(result.forecasts):,} forecasts{f' into {out}' if out else ''}: {', '.join(found)}.")
-    print(*lines, sep="\n", file=sys.stdout if out else sys.stderr)
 
 
 def sql(

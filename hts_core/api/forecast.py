@@ -9,9 +9,10 @@ from hts_core.choices import Choice
 from hts_core.evaluation.accuracy import score
 from hts_core.models.fitting import Fits, fit_history
 from hts_core.settings import Settings
+from hts_core.steps.checking import check_methods
 from hts_core.steps.fitted import fallback_notes, models_table
 from hts_core.steps.planning import make_plan, prepare
-from hts_core.steps.reconciling import check_methods, forecast_table, reconcile_origins
+from hts_core.steps.reconciling import forecast_table, reconcile_origins
 from hts_core.validation import validated
 
 

@@ -1,5 +1,6 @@
 """Reconciliation of forecasts made anywhere."""
 
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -9,8 +10,12 @@ from hts_core.choices import Named
 from hts_core.history import HistoryRules, take_rules
 from hts_core.reconciliation import METHODS, solve
 from hts_core.reconciliation.from_tables import read_problem
+from hts_core.reconciliation.given.bounds import bounds_at, read_bounds, unused_notes
+from hts_core.reconciliation.given.covariance import read_covariance
 from hts_core.tables import long_table
 from hts_core.validation import validated
+
+Table = pd.DataFrame | Sequence[Mapping[str, Any]]
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,19 +34,31 @@ def reconcile(
     residuals: pd.DataFrame | None = None,
     history: pd.DataFrame | None = None,
     nonnegative: bool = False,
+    bounds: Table | None = None,
+    fixed: Table | None = None,
+    covariance: Table | None = None,
     **options: Any,
 ) -> Reconciled:
     """Make base forecasts add up.
 
     `forecasts` has the key columns, `date` and `forecast` for every node; an empty key means the sum over
-    it. `residuals` has `residual` instead, or past forecasts to be scored on `history`. `options` are the
-    method's, or rules for reading the history.
+    it. `residuals` has `residual` instead, or past forecasts to be scored on `history`. `bounds` has keys,
+    `lower` or `upper`, and perhaps `date`; `fixed` has `value` instead. `covariance` is for `mint_custom`.
+    `options` are the method's, or rules for reading the history, such as an `aggregation` matrix.
     """
     rules = validated(HistoryRules, take_rules(options, structure))
     choice = METHODS.choose(method, **options)
     problem, dates, notes = read_problem(forecasts, residuals, history, rules)
-    coherent = solve(replace(problem, nonnegative=bool(nonnegative)), choice)
+    hierarchy = problem.hierarchy
+    tables = read_bounds(hierarchy, bounds, fixed)
+    problem = replace(
+        problem,
+        nonnegative=bool(nonnegative),
+        bounds=bounds_at(tables, len(hierarchy), dates),
+        covariance=read_covariance(hierarchy, covariance),
+    )
+    coherent = solve(problem, choice)
     return Reconciled(
-        long_table(problem.hierarchy.labels, dates, {"forecast": coherent.forecasts}),
-        {**coherent.diagnostics, "notes": [*notes, *coherent.diagnostics["notes"]]},
+        long_table(hierarchy.labels, dates, {"forecast": coherent.forecasts}),
+        {**coherent.diagnostics, "notes": [*notes, *unused_notes(tables, dates), *coherent.diagnostics["notes"]]},
     )

@@ -72,12 +72,23 @@ class Calendar:
             dates = start.astype("datetime64[s]") + offsets
         return pd.DatetimeIndex(dates.astype("datetime64[us]"))
 
+    def periods_of(self, dates: pd.DatetimeIndex, count: int) -> Indices:
+        """Which of the first `count` periods each date starts, or -1."""
+        return comparable(self.dates(0, count)).get_indexer(comparable(dates))
+
     def show(self, period: int) -> str:
         return show_date(self.dates(period, 1)[0])
 
 
 def show_date(date: pd.Timestamp) -> str:
     return date.strftime("%Y-%m-%d %H:%M").removesuffix(" 00:00")
+
+
+def comparable(dates: pd.DatetimeIndex) -> pd.DatetimeIndex:
+    """Dates without a time zone: whole days as on the wall, other times in UTC."""
+    if dates.tz is None:
+        return dates
+    return dates.tz_localize(None) if ((dates == dates.normalize()) | dates.isna()).all() else dates.tz_convert(None)
 
 
 def infer_calendar(dates: pd.DatetimeIndex) -> tuple[Calendar, Indices]:

@@ -58,9 +58,9 @@ class History:
             return Window(values, np.ones(values.shape, dtype=bool))
 
         life = lives(observed, self.closed_after)
-        reported = parts @ (~absent).astype(np.float32) > 0
+        reported = abs(parts) @ (~absent).astype(np.float32) > 0
         visible = reported.copy() if self.missing == "missing" else _between_first_and_last(reported)
-        visible[parts @ ~life.closed == 0] = False
+        visible[abs(parts) @ ~life.closed == 0] = False
         return Window(np.where(visible, parts @ fill(observed, life), np.nan), reported & visible)
 
     def actuals(self, origin: int, horizon: int) -> Matrix:
@@ -70,7 +70,7 @@ class History:
         if self.missing == "zero" or not absent.any():
             return self.parts @ np.nan_to_num(observed)
         filled = fill(self.observed, lives(self.observed, self.closed_after))[:, origin : origin + horizon]
-        return np.where(self.parts @ ~absent > 0, self.parts @ filled, np.nan)
+        return np.where(abs(self.parts) @ ~absent > 0, self.parts @ filled, np.nan)
 
 
 def _between_first_and_last(reported: Mask) -> Mask:

@@ -8,15 +8,20 @@ import numpy as np
 import pandas as pd
 from pydantic import BaseModel, ConfigDict, Field, NonNegativeFloat, PositiveInt, field_validator
 
+from hts_core.arrays import Matrix, Sparse
 from hts_core.errors import InputError
-from hts_core.history.calendar import infer_calendar
+from hts_core.history.calendar import Calendar, infer_calendar
 from hts_core.history.gaps import lives
 from hts_core.history.panel import History, Missing
-from hts_core.history.subtotals import drop_subtotals
+from hts_core.history.subtotals import check_sums, compare_sums, drop_subtotals
 from hts_core.structure import Hierarchy, Structure
+from hts_core.structure.aggregation import aggregated
 from hts_core.structure.hierarchy import check_disjoint, is_leaf
-from hts_core.structure.labels import containment, describe, describe_some, identify
+from hts_core.structure.labels import containment, describe, describe_some, identify, locate
 from hts_core.tables import Rows, other_keys, read_rows
+
+Arranged = tuple[Hierarchy, pd.DataFrame, Matrix, Sparse, list[str]]
+"""The hierarchy; the labels and values of the series to keep; the matrix that sums them to nodes; and notes."""
 
 
 class HistoryRules(BaseModel):
@@ -25,6 +30,7 @@ class HistoryRules(BaseModel):
     model_config = ConfigDict(extra="forbid", frozen=True, coerce_numbers_to_str=True)
 
     structure: str | None = None
+    aggregation: Any = None
     until: str | None = None
     season: PositiveInt | None = None
     missing: Missing = "interpolate"
@@ -55,29 +61,52 @@ def read_history(table: pd.DataFrame, rules: HistoryRules) -> History:
     rows = _until(rows, rules.until) if rules.until else rows
     rows = _without_empty_ends(rows)
     calendar, period = infer_calendar(rows.dates)
-    series, observed, subtotal_notes = drop_subtotals(
-        rows.labels, rows.spread(period[rows.date]), calendar, rules.total_labels, rules.subtotal_tolerance
-    )
-    check_disjoint(series)
-    keys = list(structure.keys)
-    leaf, leaves = identify(series, keys)
-    if not (finest := is_leaf(leaves)).all():
-        raise InputError(
-            f"Some rows of {describe(leaves, int(finest.argmin()))} have a label for every key of the "
-            "structure and some have not, and they are not subtotals. Give the unlabelled ones a label."
-        )
-    hierarchy = Hierarchy.from_labels(structure, leaves)
+    arrange = _by_labels if rules.aggregation is None else _by_matrix
+    hierarchy, series, observed, parts, found = arrange(rows.labels, rows.spread(period[rows.date]), calendar, rules)
     history = History(
         hierarchy,
         calendar,
         rules.season or calendar.season,
         series,
         observed,
-        containment(hierarchy.labels, leaves)[:, leaf],
+        parts,
         rules.missing,
         rules.closed_after or max(3, calendar.periods_in_a_week),
     )
-    return replace(history, notes=(*notes, *subtotal_notes, *_incomplete_series(history)))
+    return replace(history, notes=(*notes, *found, *_incomplete_series(history)))
+
+
+def _by_labels(labels: pd.DataFrame, values: Matrix, calendar: Calendar, rules: HistoryRules) -> Arranged:
+    structure = Structure.parse(rules.structure)
+    series, observed, notes = drop_subtotals(labels, values, calendar, rules.total_labels, rules.subtotal_tolerance)
+    check_disjoint(series)
+    leaf, leaves = identify(series, list(structure.keys))
+    if not (finest := is_leaf(leaves)).all():
+        raise InputError(
+            f"Some rows of {describe(leaves, int(finest.argmin()))} have a label for every key of the "
+            "structure and some have not, and they are not subtotals. Give the unlabelled ones a label."
+        )
+    hierarchy = Hierarchy.from_labels(structure, leaves)
+    return hierarchy, series, observed, containment(hierarchy.labels, leaves)[:, leaf], notes
+
+
+def _by_matrix(labels: pd.DataFrame, values: Matrix, calendar: Calendar, rules: HistoryRules) -> Arranged:
+    hierarchy, notes = aggregated(Structure.parse(rules.structure), rules.aggregation)
+    if labels.shape[1] > 1:
+        raise InputError(f"With an aggregation matrix, a history has one key, and this has {', '.join(labels)}.")
+    node = locate(labels, hierarchy.labels)
+    if len(extra := np.flatnonzero(node < 0)):
+        raise InputError(f"The aggregation table lacks series of the history: {describe_some(labels, extra)}.")
+    if len(absent := np.setdiff1d(hierarchy.leaves, node)):
+        raise InputError(
+            f"The history lacks series of the aggregation table: {describe_some(hierarchy.labels, absent)}."
+        )
+    series = hierarchy.labels.iloc[hierarchy.leaves].reset_index(drop=True)
+    observed = values[locate(series, labels)]
+    if len(rows := np.flatnonzero(~np.isin(node, hierarchy.leaves))):
+        sums, gaps = compare_sums(hierarchy.summing[node[rows]], observed, values[rows])
+        notes.append(check_sums(labels.iloc[rows], values[rows], sums, gaps, calendar, rules.subtotal_tolerance))
+    return hierarchy, series, observed, hierarchy.summing, notes
 
 
 def _rows(table: pd.DataFrame, structure: Structure) -> tuple[Rows, list[str]]:

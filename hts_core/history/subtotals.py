@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from hts_core.arrays import Indices, Mask, Matrix, mean_of_known, ratio
+from hts_core.arrays import Indices, Mask, Matrix, Sparse, mean_of_known, ratio
 from hts_core.errors import InputError
 from hts_core.history.calendar import Calendar
 from hts_core.structure.hierarchy import is_leaf
@@ -41,7 +41,7 @@ def drop_subtotals(
     if not leaf.all():
         rows = np.flatnonzero(~leaf)
         sums, gaps = _compare(meant, values, rows, leaf)
-        notes.append(_check(labels.iloc[rows], values[rows], sums, gaps, calendar, tolerance))
+        notes.append(check_sums(labels.iloc[rows], values[rows], sums, gaps, calendar, tolerance))
     notes += _unnamed_totals(meant[leaf], values[leaf])
     return meant[leaf].reset_index(drop=True), values[leaf], notes
 
@@ -86,18 +86,20 @@ def _blank_evident_totals(labels: pd.DataFrame, values: Matrix, notes: list[str]
 
 
 def _compare(labels: pd.DataFrame, values: Matrix, rows: Indices, parts: Mask) -> tuple[Matrix, Matrix]:
-    """The sums of the `parts` below each of `rows`, and the relative gap; NaN where either is unknown."""
     number, distinct = identify(labels.iloc[rows], list(labels.columns))
-    below = containment(distinct, labels[parts])[number]
-    known = ~np.isnan(values[parts])
-    sums = np.where(below @ known > 0, below @ np.nan_to_num(values[parts]), np.nan)
-    volume = np.fmax(below @ np.abs(np.nan_to_num(values[parts])), np.abs(values[rows]))
+    return compare_sums(containment(distinct, labels[parts])[number], values[parts], values[rows])
+
+
+def compare_sums(below: Sparse, parts: Matrix, totals: Matrix) -> tuple[Matrix, Matrix]:
+    """The sums of the `parts` below each of the `totals`, and the relative gap; NaN where either is unknown."""
+    sums = np.where(abs(below) @ ~np.isnan(parts) > 0, below @ np.nan_to_num(parts), np.nan)
+    volume = np.fmax(abs(below) @ np.abs(np.nan_to_num(parts)), np.abs(totals))
     size = np.maximum(volume, volume.mean(axis=1, keepdims=True))
-    gaps = np.abs(values[rows] - sums)
+    gaps = np.abs(totals - sums)
     return sums, np.where(np.isnan(gaps), np.nan, ratio(gaps, size, 0.0))
 
 
-def _check(
+def check_sums(
     labels: pd.DataFrame,
     totals: Matrix,
     sums: Matrix,

@@ -7,7 +7,7 @@ import numpy as np
 
 from hts_core.arrays import Matrix
 from hts_core.choices import Catalogue, Choice
-from hts_core.errors import SolverError
+from hts_core.errors import InputError, SolverError
 from hts_core.reconciliation.problem import Problem
 
 METHODS = Catalogue(
@@ -24,8 +24,24 @@ METHODS = Catalogue(
         "wls_var": "least_squares:wls_var",
         "mint_sample": "least_squares:mint_sample",
         "mint_shrink": "least_squares:mint_shrink",
+        "mint_custom": "least_squares:mint_custom",
+        "huber_mad": "robust:huber_mad",
+        "huber_p2": "robust:huber_p2",
+        "lad": "robust:lad",
+        "mint_mcd": "robust_covariance:mint_mcd",
+        "mint_mve": "robust_covariance:mint_mve",
+        "gtop": "gtop:gtop",
+        "ml_random_forest": "learned.methods:ml_random_forest",
+        "ml_xgboost": "learned.methods:ml_xgboost",
+        "ml_lightgbm": "learned.methods:ml_lightgbm",
+        "ml_elastic_net": "learned.methods:ml_elastic_net",
+        "ml_lasso": "learned.methods:ml_lasso",
+        "ml_ridge": "learned.methods:ml_ridge",
+        "ml_svr": "learned.methods:ml_svr",
     },
 )
+# These give leaves by a rule of their own, and have no loss to minimise within bounds.
+_WITHOUT_A_LOSS = ("single_level:", "learned.")
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,10 +52,37 @@ class Coherent:
     diagnostics: dict[str, Any]
 
 
+def check_constraints(method: Choice) -> None:
+    """Refuse a method that cannot honour `bounds` and `fixed`."""
+    if METHODS.entries[method.name].startswith(_WITHOUT_A_LOSS):
+        raise InputError(
+            f"{method.name} cannot honour bounds or fixed values. Leave them out, or use a least-squares "
+            "method such as mint_shrink, a robust one, or gtop."
+        )
+
+
 def solve(problem: Problem, method: Choice) -> Coherent:
     """Methods give leaves and these are summed here, so no method can return forecasts that do not add up."""
+    if problem.bounds is not None:
+        check_constraints(method)
     solution = METHODS.bind(method)(replace(problem, method=method.name))
     if not np.isfinite(solution.leaves).all():
         raise SolverError(f"{method.label} did not reach finite forecasts.")
     diagnostics = {"method": method.label, "notes": [], **solution.diagnostics}
-    return Coherent(problem.hierarchy.summing @ solution.leaves, diagnostics)
+    forecasts = problem.hierarchy.summing @ solution.leaves
+    if METHODS.entries[method.name].startswith(_WITHOUT_A_LOSS) and (forecasts < problem.limits[0]).any():
+        forecasts = solve(replace(problem, base=forecasts), Choice("wls_struct")).forecasts
+        note = "A sum that subtracts came out negative, so the forecasts moved to the nearest with none below zero."
+        diagnostics["notes"] = [*diagnostics["notes"], note]
+    return Coherent(_within_limits(problem, forecasts, method), diagnostics)
+
+
+def _within_limits(problem: Problem, forecasts: Matrix, method: Choice) -> Matrix:
+    """A sum that is held at a bound misses it by rounding. Users expect the very number that they gave."""
+    clipped = np.clip(forecasts, *problem.limits)
+    if (clipped != forecasts).any():
+        leaves = problem.hierarchy.leaves
+        volumes = abs(problem.hierarchy.summing) @ (np.abs(forecasts[leaves]) + np.abs(problem.base[leaves]))
+        if (np.abs(clipped - forecasts) > 1e-8 * volumes + 1e-12 * volumes.max(axis=0)).any():
+            raise SolverError(f"{method.label} did not reach forecasts within the bounds.")
+    return clipped

@@ -1,34 +1,18 @@
 """Covariances of base forecast errors, kept as a diagonal plus a low-rank part."""
 
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
 from hts_core.arrays import Matrix, Vector, mean_of_known, ratio
 from hts_core.reconciliation.problem import Problem
+from hts_core.reconciliation.solvers.program import DiagonalPlusLowRank
 from hts_core.structure.labels import describe_some
 
 # Errors this small beside a series' forecasts are the rounding noise of a perfect fit.
 _NOISE = 1e-12
 # With less of the diagonal than this, the shrunk matrix is singular for practical purposes.
-_LEAST_SHRINKAGE = 1e-6
-
-
-@dataclass(frozen=True, eq=False)
-class DiagonalPlusLowRank:
-    """W = diag(diagonal) + factor factor'. A node with no variance keeps its base forecast."""
-
-    diagonal: Vector
-    factor: Matrix
-
-    @classmethod
-    def of_variances(cls, variances: Vector) -> "DiagonalPlusLowRank":
-        return cls(variances, np.empty((len(variances), 0)))
-
-    @cached_property
-    def variances(self) -> Vector:
-        return self.diagonal + np.einsum("it,it->i", self.factor, self.factor)
+LEAST_SHRINKAGE = 1e-6
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,7 +61,7 @@ def error_sample(problem: Problem, center: bool) -> ErrorSample:
 def shrunk_covariance(sample: ErrorSample) -> tuple[DiagonalPlusLowRank, float]:
     """Shrink the error covariance towards its diagonal (Schäfer and Strimmer, 2005). Also returns λ."""
     variances = np.einsum("it,it->i", sample.factor, sample.factor)
-    weight = max(_shrinkage(sample.factor, variances), _LEAST_SHRINKAGE)
+    weight = max(_shrinkage(sample.factor, variances), LEAST_SHRINKAGE)
     return DiagonalPlusLowRank(weight * variances + sample.assumed, np.sqrt(1 - weight) * sample.factor), weight
 
 

@@ -2,13 +2,30 @@
 
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any, Literal, Protocol
 
 import numpy as np
 
 from hts_core.arrays import Mask, Matrix, Vector
 from hts_core.errors import InputError
+from hts_core.reconciliation.given.bounds import Bounds
+from hts_core.reconciliation.solvers.program import DiagonalPlusLowRank
 from hts_core.structure import Hierarchy
+
+if TYPE_CHECKING:
+    from hts_core.reconciliation.learned.lesson import Lesson
+
+Training = Literal["fitted", "rolling", "refitted"]
+
+
+class Trainer(Protocol):
+    """What a learned method asks of its caller, which alone has the base model and the workers."""
+
+    def past_forecasts(self, training: Training, window: int | None) -> tuple[Matrix, list[str]]:
+        """Base forecasts in the shape of the problem's history, NaN where there are none; and notes."""
+
+    def learn(self, lesson: "Lesson") -> Matrix:
+        """The forecasts of all the lesson's leaves."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,6 +38,20 @@ class Problem:
     history: Matrix | None = None
     nonnegative: bool = False
     method: str = "this method"
+    bounds: Bounds | None = None
+    covariance: DiagonalPlusLowRank | None = None
+    trainer: Trainer | None = None
+
+    @cached_property
+    def limits(self) -> tuple[Matrix, Matrix]:
+        """The least and the most that each forecast may be, by the bounds and `nonnegative` together."""
+        floor = np.full(len(self.hierarchy), -np.inf)
+        if self.nonnegative:
+            # A sum needs no bound of its own unless it subtracts something.
+            floor[(self.hierarchy.summing < 0).nonzero()[0]] = floor[self.hierarchy.leaves] = 0.0
+        if self.bounds is not None:
+            return np.maximum(self.bounds.lower, floor[:, None]), self.bounds.upper
+        return np.broadcast_to(floor[:, None], self.base.shape), np.broadcast_to(np.inf, self.base.shape)
 
     @cached_property
     def active_leaves(self) -> Mask:
@@ -38,8 +69,8 @@ class Problem:
 
     @cached_property
     def sizes(self) -> Vector:
-        """How many active leaves each node sums."""
-        return self.hierarchy.summing @ self.active_leaves.astype(float)
+        """How many active leaves each node sums, each counted by the square of its weight."""
+        return self.hierarchy.summing.power(2) @ self.active_leaves.astype(float)
 
     def need_residuals(self) -> Matrix:
         if self.residuals is None:
@@ -48,6 +79,11 @@ class Problem:
                 "or use a method that needs none, such as wls_struct, ols or bottom_up."
             )
         return self.residuals
+
+    def need_covariance(self) -> DiagonalPlusLowRank:
+        if self.covariance is None:
+            raise InputError(f"{self.method} needs a covariance of your own. Give the table covariance.")
+        return self.covariance
 
     def need_history(self) -> Matrix:
         if self.history is None:

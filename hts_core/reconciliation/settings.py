@@ -4,6 +4,7 @@ from typing import Any
 
 from pydantic import BaseModel, field_validator
 
+from hts_core.arrays import Matrix
 from hts_core.choices import Choice, Named
 from hts_core.reconciliation import METHODS
 
@@ -11,6 +12,12 @@ from hts_core.reconciliation import METHODS
 class MethodSettings(BaseModel):
     methods: tuple[Any, ...] = ("mint_shrink",)
     nonnegative: bool | None = None
+    bounds: Any = None
+    fixed: Any = None
+    covariance: Any = None
+
+    def is_nonnegative(self, history: Matrix) -> bool:
+        return not (history < 0).any() if self.nonnegative is None else self.nonnegative
 
     @property
     def method_choices(self) -> list[Choice]:

@@ -9,6 +9,7 @@ from typing import Literal
 import numpy as np
 
 from hts_core.arrays import Indices, Matrix, mean_of_known, ratio
+from hts_core.errors import InputError
 from hts_core.reconciliation.paths import ancestors_at, descend, level_keys
 from hts_core.reconciliation.problem import Problem, Solution
 from hts_core.structure.labels import describe_some
@@ -43,6 +44,11 @@ def middle_out(
     """Keep the base forecasts of `level`, by default the first below the total."""
     hierarchy, base = problem.hierarchy, _base(problem)
     structure = hierarchy.structure
+    if hierarchy.is_own:
+        raise InputError(
+            f"{problem.method} splits totals along a structure's levels, and an aggregation matrix has none. "
+            "Use bottom_up, or a least-squares, robust or learned method."
+        )
     start = level_keys(structure, min(1, len(structure.keys)) if level is None else level, path)
     diagnostics: dict[str, object] = {"level": structure.level_name(start)}
     if proportions == "fp":

@@ -13,9 +13,12 @@ from hts_core.evaluation.accuracy import BASE
 from hts_core.history import History
 from hts_core.models.fitting import Fits
 from hts_core.reconciliation import solve
+from hts_core.reconciliation.given.bounds import bounds_at, read_bounds, unused_notes
+from hts_core.reconciliation.given.covariance import read_covariance
 from hts_core.reconciliation.problem import Problem
 from hts_core.settings import Settings
 from hts_core.steps.planning import Plan
+from hts_core.steps.training import ModelRows, Workers
 from hts_core.tables import long_table
 
 Candidate = tuple[str, str]
@@ -39,32 +42,41 @@ class Candidates:
         return next(candidate for candidate in self.forecasts if candidate[1] != BASE)
 
 
-def check_methods(history: Callable[[], History], settings: Settings) -> None:
-    """Refuse a level or path that the structure lacks before anything is fitted."""
-    for method in settings.method_choices:
-        if method.name in ("top_down_fp", "middle_out"):
-            hierarchy = history().hierarchy
-            ones = np.ones((len(hierarchy), 1))
-            solve(Problem(hierarchy, ones, history=ones), method)
-
-
 def reconcile_origins(
-    history: History, plan: Plan, settings: Settings, fits_at: Callable[[Choice, int], Fits]
+    history: History,
+    plan: Plan,
+    settings: Settings,
+    fits_at: Callable[[Choice, int], Fits],
+    workers: Workers | None = None,
 ) -> Candidates:
     """Reconcile every model by every method at every origin, with only what was known there."""
+    hierarchy, workers = history.hierarchy, workers or Workers(history)
+    tables = read_bounds(hierarchy, settings.bounds, settings.fixed)
+    covariance = read_covariance(hierarchy, settings.covariance)
     forecasts: dict[Candidate, list[Matrix]] = {}
+    one_step: dict[str, dict[int, Matrix]] = {}
     diagnostics = {}
     for origin in plan.origins:
-        past = history.window(origin).values
-        nonnegative = not (past < 0).any() if settings.nonnegative is None else settings.nonnegative
+        past, dates = history.window(origin).values, history.calendar.dates(origin, plan.horizon)
+        nonnegative, bounds = settings.is_nonnegative(past), bounds_at(tables, len(hierarchy), dates)
         for model in settings.model_choices:
             fits = fits_at(model, origin)
             forecasts.setdefault((model.label, BASE), []).append(fits.forecasts)
-            problem = Problem(history.hierarchy, fits.forecasts, fits.residuals, past, nonnegative)
+            problem = Problem(
+                hierarchy,
+                fits.forecasts,
+                fits.residuals,
+                past,
+                nonnegative,
+                bounds=bounds,
+                covariance=covariance,
+                trainer=ModelRows(workers, model, past, fits.residuals, one_step.setdefault(model.label, {})),
+            )
             for method in settings.method_choices:
                 coherent = solve(problem, method)
                 forecasts.setdefault((model.label, method.label), []).append(coherent.forecasts)
-                diagnostics[model.label, method.label] = coherent.diagnostics
+                notes = [*coherent.diagnostics["notes"], *unused_notes(tables, dates)]
+                diagnostics[model.label, method.label] = {**coherent.diagnostics, "notes": notes}
     return Candidates({candidate: np.stack(values) for candidate, values in forecasts.items()}, diagnostics)
 
 

@@ -21,7 +21,8 @@ class Hierarchy:
     """Nodes in a fixed order: by level from the total down, then by label.
 
     `summing` is nodes x leaves, and `leaves` gives the node of each of its columns. In an uneven tree
-    leaves lie at several levels. `level` holds each node's position in `level_names`.
+    leaves lie at several levels. `level` holds each node's position in `level_names`. `is_own` marks a user's
+    own matrix, whose weights may be any numbers and whose labels say nothing about what sums what.
     """
 
     structure: Structure
@@ -30,6 +31,7 @@ class Hierarchy:
     level_names: tuple[str, ...]
     leaves: Indices
     summing: Sparse
+    is_own: bool = False
 
     @classmethod
     def from_labels(cls, structure: Structure, observed: pd.DataFrame) -> "Hierarchy":

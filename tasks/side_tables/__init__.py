@@ -11,11 +11,13 @@ from collections.abc import Mapping, Sequence
 from importlib import import_module
 from typing import Any, TypeVar
 
+import pandas as pd
 from pydantic import BaseModel
 
 from data_lake.errors import LakeError
 from data_lake.lake import Lake, file_digest
 from data_lake.sources.common.located import local_files
+from data_lake.table import RawFile
 from hts_core.errors import InputError
 
 SIDE_TABLES = tuple(module.name for module in pkgutil.iter_modules(__path__))
@@ -28,15 +30,20 @@ def file_settings(value: Any) -> dict[str, Any] | None:
     return dict(settings) if isinstance(settings, Mapping) and "path" in settings else None
 
 
+def read_side_table(name: str, settings: Mapping[str, Any], keys: Sequence[str]) -> tuple[RawFile, pd.DataFrame]:
+    options = dict(settings)
+    file, *others = local_files(str(options.pop("path")))
+    if others:
+        raise InputError(f"{name} must name one file, and names {1 + len(others)}.")
+    return file, import_module(f"{__name__}.{name}").read(file, options, keys)
+
+
 def store_all(lake: Lake, spec: BaseModel, keys: Sequence[str]) -> dict[str, str]:
     """Read and store each side table of a spec. Returns their keys in the lake, by setting."""
     stored = {}
     for name in SIDE_TABLES:
         if options := file_settings(getattr(spec, name)):
-            file, *others = local_files(str(options.pop("path")))
-            if others:
-                raise InputError(f"{name} must name one file, and names {1 + len(others)}.")
-            table = import_module(f"{__name__}.{name}").read(file, options, keys)
+            file, table = read_side_table(name, options, keys)
             lake.save_file("raw", file.path, file_digest(file.path))
             stored[name] = lake.save_table("tables", table)
     return stored

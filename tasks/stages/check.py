@@ -7,8 +7,8 @@ from data_lake import vintages
 from data_lake.vintages import Vintage
 from hts_core.history.changes import Changes, Edition, compare
 from hts_core.history.outliers import outlier_notes
+from hts_core.steps.checking import check_methods
 from hts_core.steps.planning import Plan, make_plan
-from hts_core.steps.reconciling import check_methods
 from tasks.errors import RunError
 from tasks.run import Run, stage
 from tasks.stage_records import Output
@@ -41,7 +41,7 @@ def check(run: Run, ingested: Output) -> Output:
         "backtest": spec.backtest.model_dump(),
     }
     output = run.cached("check", inputs, lambda: _examine(run, ref, vintage, previous))
-    check_methods(ref.load, spec)
+    check_methods(ref.load, run.settings)
     if not is_settled:
         _stop_at_large_revision(run, output)
         vintages.accept(run.lake, spec.name, vintage, run.record.raw)

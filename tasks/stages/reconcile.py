@@ -10,6 +10,7 @@ from tasks.run import Run, stage
 from tasks.stage_records import Output
 from tasks.stages.check import history_ref, identity, plan_of
 from tasks.stages.fit import files_of
+from tasks.stages.learning import FannedOut, library_versions
 from tasks.stored import load_fits, save_candidates
 
 
@@ -22,7 +23,9 @@ def reconcile(run: Run, checked: Output, fitted: Output) -> Output:
         return load_fits(run.lake, files_of(fitted, model, origin))
 
     def compute() -> Output:
-        candidates = reconcile_origins(history_ref(run, checked).load(), plan, run.settings, fits_at)
+        ref = history_ref(run, checked)
+        history = ref.load()
+        candidates = reconcile_origins(history, plan, run.settings, fits_at, FannedOut(history, run, ref))
         output = save_candidates(run.lake, candidates)
         notes = [
             f"{model}, {method}: {note}"
@@ -33,4 +36,5 @@ def reconcile(run: Run, checked: Output, fitted: Output) -> Output:
         return Output(output.files, {**output.facts, "notes": notes, "detail": detail})
 
     settings = spec.model_dump(mode="json", include={"models", *MethodSettings.model_fields})
-    return run.cached("reconcile", {**identity(checked), **settings, "fits": fitted.files}, compute)
+    inputs = {**identity(checked), **settings, "fits": fitted.files, "libraries": library_versions()}
+    return run.cached("reconcile", inputs, compute)

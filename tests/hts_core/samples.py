@@ -5,12 +5,40 @@ from itertools import product
 import numpy as np
 import pandas as pd
 
+import hts_core
+from hts_core.reconciliation import METHODS
+
 SHAPES = {
     "nested": ("state/zone", [("A", "a1"), ("A", "a2"), ("B", "b1"), ("B", "b2"), ("B", "b3")]),
     "crossed": ("region*product", list(product("NS", "xyz"))),
     "mixed": ("state/zone*purpose", [(*zone, p) for zone in [("A", "a1"), ("A", "a2"), ("B", "b1")] for p in "hw"]),
     "uneven": ("a/b/c", [("P", "", ""), ("Q", "q1", ""), ("Q", "q2", "x"), ("Q", "q2", "y"), ("R", "r1", "")]),
 }
+
+
+def cheap(method):
+    """A method as a spec names it, with options that spare the learners most of their work."""
+    if not method.startswith("ml_"):
+        return method
+    has_trees = method in ("ml_random_forest", "ml_xgboost", "ml_lightgbm")
+    return {method: {"budget": 1, "parameters": {"n_estimators": 4} if has_trees else {}}}
+
+
+def own_variances(forecasts):
+    """A covariance for mint_custom, from a table with every node: the deeper a node, the surer."""
+    nodes = forecasts.drop(columns=["date", "forecast"]).drop_duplicates()
+    return nodes.assign(variance=1.0 + nodes.isna().sum(axis=1))
+
+
+def one_method(method, forecasts):
+    """Arguments with which `reconcile` can run any method."""
+    return {"method": cheap(method), "covariance": own_variances(forecasts) if method == "mint_custom" else None}
+
+
+def every_method(history, structure, methods=tuple(METHODS.entries)):
+    """Settings with which a run can try all methods."""
+    forecasts = hts_core.fit_base(history, structure, 1, "naive").forecasts
+    return {"methods": [cheap(method) for method in methods], "covariance": own_variances(forecasts)}
 
 
 def keys_of(structure):

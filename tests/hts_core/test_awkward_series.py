@@ -6,7 +6,7 @@ import pytest
 import hts_core
 from hts_core.models import MODELS
 from hts_core.reconciliation import METHODS
-from tests.hts_core.samples import assert_coherent, history_of, noisy, wide
+from tests.hts_core.samples import assert_coherent, every_method, history_of, noisy, one_method, wide
 
 NAN = np.nan
 ZERO, CONSTANT = np.zeros(40), np.full(40, 5.0)
@@ -50,9 +50,8 @@ def check_every_candidate(result):
 def test_every_method_gives_finite_coherent_forecasts_and_zero_stays_zero(case, nonnegative):
     history = history_of(["g", "s"], CASES[case])
     backtest = 2 if case == "everything" else 0
-    result = hts_core.forecast(
-        history, "g/s", 3, methods=list(METHODS.entries), backtest=backtest, nonnegative=nonnegative
-    )
+    settings = every_method(history, "g/s")
+    result = hts_core.forecast(history, "g/s", 3, backtest=backtest, nonnegative=nonnegative, **settings)
     check_every_candidate(result)
 
 
@@ -72,7 +71,11 @@ def test_zero_stays_zero_through_the_tables(method, with_history):
     fit = hts_core.fit_base(history, "g/s", 3)
     needs_history = with_history or method.startswith(("top_down_gs", "ml_"))
     result = hts_core.reconcile(
-        fit.forecasts, "g/s", method, residuals=fit.residuals, history=history if needs_history else None
+        fit.forecasts,
+        "g/s",
+        residuals=fit.residuals,
+        history=history if needs_history else None,
+        **one_method(method, fit.forecasts),
     )
     assert_coherent(result.forecasts, "g/s")
     assert (result.forecasts.query("s in ('zero', 'closed') or g == 'B'").forecast == 0).all()

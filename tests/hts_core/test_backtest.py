@@ -3,11 +3,10 @@ import pytest
 
 import hts_core
 from hts_core.models.fitting import fit_history
-from hts_core.reconciliation import METHODS
 from hts_core.settings import Settings
 from hts_core.steps.planning import make_plan, prepare
 from hts_core.steps.reconciling import reconcile_origins
-from tests.hts_core.samples import history_of, sample, wide
+from tests.hts_core.samples import every_method, history_of, sample, wide
 
 
 def test_metrics_are_those_worked_by_hand():
@@ -44,7 +43,7 @@ def test_data_after_an_origin_changes_no_forecast_made_at_it():
     gap = history.date.between("2018-08-01", "2018-09-01") & (history.zone == "a1")
     history = history[~gap]
     changed = history.assign(value=history.value.where(history.date < "2018-10-01", -3 * history.value))
-    settings = Settings(structure=structure, horizon=3, methods=list(METHODS.entries), backtest=1)
+    settings = Settings(structure=structure, horizon=3, backtest=1, **every_method(history, structure))
 
     def forecasts(table):
         past = prepare(table, settings)

@@ -1,14 +1,31 @@
 """What must hold for every method and every model, on structures drawn at random."""
 
+from dataclasses import replace
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import hts_core
+from hts_core.history import HistoryRules
 from hts_core.models import MODELS
-from hts_core.reconciliation import METHODS
-from tests.hts_core.samples import assert_coherent, history_of, keys_of, noisy, sample, wide
+from hts_core.reconciliation import METHODS, solve
+from hts_core.reconciliation.from_tables import read_problem
+from hts_core.reconciliation.given.covariance import read_covariance
+from hts_core.tables import long_table
+from tests.hts_core.samples import (
+    assert_coherent,
+    cheap,
+    every_method,
+    history_of,
+    keys_of,
+    noisy,
+    own_variances,
+    sample,
+    wide,
+)
 
 quickly = settings(max_examples=8, deadline=None, derandomize=True, database=None)
 LABELS = ["a", "b/c", "NA", "007", 'é, "x"']
@@ -26,51 +43,84 @@ def histories(draw):
     return history_of(keys, {leaf: noisy(seed + at, 30) for at, leaf in enumerate(leaves)}), structure
 
 
-def run(history, structure, method, arrange=lambda table: table, unit=1.0):
-    fit = hts_core.fit_base(history, structure, 3, "drift")
-    rng = np.random.default_rng(1)
-    base = fit.forecasts.forecast * rng.lognormal(0, 0.1, len(fit.forecasts))
-    errors = fit.residuals.residual + rng.normal(0, 5, len(fit.residuals))
-    return hts_core.reconcile(
-        arrange(fit.forecasts.assign(forecast=base * unit)),
-        structure,
-        method,
-        residuals=arrange(fit.residuals.assign(residual=errors * unit)),
-        history=arrange(history.assign(value=history.value * unit)),
-    ).forecasts
-
-
 def shuffled(table):
     return table.sample(frac=1, random_state=0)[table.columns[::-1]]
 
 
+def tables(history, fit, unit=1.0):
+    """Base forecasts that do not add up, with their residuals and history."""
+    rng = np.random.default_rng(1)
+    base = fit.forecasts.forecast * rng.lognormal(0, 0.1, len(fit.forecasts))
+    errors = fit.residuals.residual + rng.normal(0, 5, len(fit.residuals))
+    return (
+        fit.forecasts.assign(forecast=base * unit),
+        fit.residuals.assign(residual=errors * unit),
+        history.assign(value=history.value * unit),
+    )
+
+
+def reconciler(structure, base, residuals, history):
+    """Lines the tables up once, as `reconcile` does for each call, and then solves by any method."""
+    problem, dates, _ = read_problem(base, residuals, history, HistoryRules(structure=structure))
+    problem = replace(problem, covariance=read_covariance(problem.hierarchy, own_variances(base)))
+
+    def by(method):
+        forecasts = solve(problem, METHODS.choose(cheap(method))).forecasts
+        return long_table(problem.hierarchy.labels, dates, {"forecast": forecasts})
+
+    return by
+
+
+@pytest.fixture(scope="module")
+def cases():
+    """Drawn, fitted and lined up once for all methods."""
+    found = []
+
+    @quickly
+    @given(case=histories(), unit=st.sampled_from([1e-6, 1e9]))
+    def draw(case, unit):
+        history, structure = case
+        fit = hts_core.fit_base(history, structure, 3, "drift")
+        found.append(
+            SimpleNamespace(
+                structure=structure,
+                unit=unit,
+                sums=fit.forecasts.forecast,
+                plain=reconciler(structure, *tables(history, fit)),
+                shuffled=reconciler(structure, *map(shuffled, tables(history, fit))),
+                scaled=reconciler(structure, *tables(history, fit, unit)),
+                coherent=reconciler(structure, fit.forecasts, fit.residuals, history),
+            )
+        )
+
+    draw()
+    return found
+
+
 @pytest.mark.parametrize("method", METHODS.entries)
-@quickly
-@given(case=histories(), unit=st.sampled_from([1e-6, 1e9]))
-def test_forecasts_add_up_whatever_the_row_order_and_the_units(method, case, unit):
-    plain = run(*case, method)
-    assert_coherent(plain, case[1])
-    assert run(*case, method, arrange=shuffled).equals(plain)
-    np.testing.assert_allclose(run(*case, method, unit=unit).forecast / unit, plain.forecast, rtol=1e-7)
+def test_forecasts_add_up_whatever_the_row_order_and_the_units(method, cases):
+    for case in cases:
+        plain = case.plain(method)
+        assert_coherent(plain, case.structure)
+        assert case.shuffled(method).equals(plain)
+        np.testing.assert_allclose(case.scaled(method).forecast / case.unit, plain.forecast, rtol=1e-7)
 
 
 @pytest.mark.parametrize("method", [name for name in METHODS.entries if not name.startswith(("top_down_gs", "ml_"))])
-@quickly
-@given(case=histories())
-def test_forecasts_that_add_up_already_are_left_as_they_are(method, case):
-    history, structure = case
-    fit = hts_core.fit_base(history, structure, 2, "drift")
-    result = hts_core.reconcile(fit.forecasts, structure, method, residuals=fit.residuals, history=history)
-    np.testing.assert_allclose(result.forecasts.forecast, fit.forecasts.forecast, rtol=1e-9)
+def test_forecasts_that_add_up_already_are_left_as_they_are(method, cases):
+    for case in cases:
+        np.testing.assert_allclose(case.coherent(method).forecast, case.sums, rtol=1e-9)
 
 
-@pytest.mark.parametrize("method", METHODS.entries)
-def test_renaming_the_series_into_another_order_changes_no_number(method):
+def test_renaming_the_series_into_another_order_changes_no_number():
     history, structure = sample("nested")
-    swapped = history.replace({"A": "Z", "b1": "b9"})
-    first, second = (hts_core.forecast(table, structure, 3, methods=method, backtest=0) for table in (history, swapped))
-    restored = second.forecasts.replace({"Z": "A", "b9": "b1"})
-    np.testing.assert_allclose(wide(restored, structure), wide(first.forecasts, structure), rtol=1e-7)
+    first, second = (
+        hts_core.forecast(table, structure, 3, backtest=0, **every_method(table, structure)).candidates
+        for table in (history, history.replace({"A": "Z", "b1": "b9"}))
+    )
+    for method, restored in second.replace({"Z": "A", "b9": "b1"}).groupby("method"):
+        expected = wide(first[first.method == method], structure)
+        np.testing.assert_allclose(wide(restored, structure), expected, rtol=1e-7, err_msg=method)
 
 
 @pytest.mark.parametrize("model", MODELS.entries)

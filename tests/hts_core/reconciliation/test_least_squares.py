@@ -6,7 +6,7 @@ import pytest
 from scipy.optimize import nnls
 
 import hts_core
-from hts_core.reconciliation import nonnegative
+from hts_core.reconciliation.solvers import interior, squares
 from tests.hts_core.samples import SHAPES, assert_coherent, long, random_problem, summing_matrix, wide
 
 METHODS = ["ols", "wls_struct", "wls_var", "mint_sample", "mint_shrink"]
@@ -120,7 +120,8 @@ def test_nonnegative_is_the_constrained_optimum(shape, method, seed):
 
 
 def test_a_solver_that_runs_out_of_steps_raises_instead_of_answering(monkeypatch):
-    monkeypatch.setattr(nonnegative, "MAX_EXCHANGES", 0)
+    monkeypatch.setattr(squares, "MAX_EXCHANGES", 0)
+    monkeypatch.setattr(interior, "MAX_ITERATIONS", 1)
     structure, base, errors = random_problem("crossed", 1, level=5)
     with pytest.raises(hts_core.SolverError, match="not found"):
         reconciled(structure, base, errors, "ols", nonnegative=True)

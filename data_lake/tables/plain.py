@@ -1,0 +1,105 @@
+"""Reading a small table as it stands, a row for a row: labels, columns of numbers, and perhaps some dates."""
+
+import tempfile
+from collections.abc import Callable, Sequence
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from data_lake.errors import DataError
+from data_lake.table import RawFile
+from data_lake.tables.cells import BLANK, Column, Grid, interleave
+from data_lake.tables.dates import read_dates
+from data_lake.tables.delimited import read_delimited
+from data_lake.tables.header import find_table
+from data_lake.tables.layout import Layout
+from data_lake.tables.numbers import read_numbers
+from data_lake.tables.parquet import read_parquet
+from data_lake.tables.reading import Reading, listed, quoted
+from data_lake.tables.unpack import unpack
+from data_lake.tables.words import DASHES, fold
+from data_lake.tables.workbook import Workbook
+from data_lake.tables.zones import place_in_time
+
+
+def read_plain(
+    file: RawFile,
+    layout: Layout,
+    setting: str,
+    names: Sequence[str],
+    numeric: Callable[[list[str]], Sequence[str]],
+    dash_is_zero: bool = True,
+) -> pd.DataFrame:
+    """Columns take the spelling of `names` where they match one, and `numeric` picks those of numbers.
+
+    `date` holds dates and the rest labels; any cell may be missing. Messages name options below `setting`.
+    """
+    reading = Reading(file.name, layout, (), setting + " table")
+    try:
+        grid = _grid(file.path, reading)
+        columns = _named(find_table(grid, reading), names, reading)
+        table = {name: _labels(column) for name, column in columns.items()}
+        if chosen := [name for name in numeric(list(columns)) if name in columns]:
+            cells = interleave([columns[name] for name in chosen])
+            if not dash_is_zero:
+                _refuse_dashes(cells)
+            values = read_numbers(cells, reading, grid.separator).reshape(-1, len(chosen))
+            table |= dict(zip(chosen, values.T, strict=True))
+        if "date" in columns and "date" not in chosen:
+            table["date"] = _dates(columns["date"], reading, grid.timezones.get(columns["date"].position))
+    except DataError as error:
+        raise DataError(str(error).replace("source.", f"{setting}.")) from None
+    return pd.DataFrame(table)
+
+
+def _grid(path: Path, reading: Reading) -> Grid:
+    with tempfile.TemporaryDirectory(prefix="htsflow-") as folder:
+        path, form = unpack(path, reading, Path(folder))
+        if form == "parquet":
+            return read_parquet(path, reading)
+        if form == "text":
+            return read_delimited(path, reading, Path(folder))
+        book, wanted = Workbook(path, reading.name, form == "xlsx"), reading.layout.sheet
+        sheets = book.visible if wanted is None else [name for name in book.sheets if fold(name) == fold(wanted)]
+        grids = [grid for grid in map(book.grid, sheets) if grid.height]
+    if len(grids) != 1:
+        raise DataError(f"{reading.name} has the sheets {listed(book.sheets)}. Set source.sheet to that of the table.")
+    return grids[0]
+
+
+def _named(columns: list[Column], names: Sequence[str], reading: Reading) -> dict[str, Column]:
+    layout = reading.layout
+    spelling = {fold(name): name for name in names}
+    if isinstance(layout.date, str):
+        spelling[fold(layout.date)] = "date"
+    named = {}
+    for column in columns:
+        if fold(column.name) not in map(fold, layout.ignore):
+            name = column.name if column.name in names else spelling.get(fold(column.name), column.name)
+            if name in named:
+                raise DataError(f"{reading.name} has two columns called {quoted(name)}. Rename one.")
+            named[name] = column
+    return named
+
+
+def _labels(column: Column) -> pd.api.extensions.ExtensionArray:
+    labels = column.as_labels()
+    return pd.array(labels.texts.to_pylist(), dtype="str").take(labels.codes, allow_fill=True)
+
+
+def _refuse_dashes(cells: Column) -> None:
+    is_dash = np.array([*(text in DASHES for text in cells.texts.to_pylist()), False])[cells.codes]
+    if is_dash.any():
+        raise DataError(f"{cells.locate(int(is_dash.argmax()))}: a dash could mean zero or none. Write 0, or nothing.")
+
+
+def _dates(column: Column, reading: Reading, zone: str | None) -> pd.api.extensions.ExtensionArray:
+    column = column.as_labels()
+    rows, position = np.flatnonzero(column.codes != BLANK), np.full(len(column), BLANK)
+    instants = pd.DatetimeIndex([])
+    if len(rows):
+        dated = column.take(rows)
+        moments = read_dates(dated, reading)
+        instants, position[rows] = place_in_time(dated, moments, [], np.ones(len(rows)), reading, zone)
+    return instants.as_unit("us").array.take(position, allow_fill=True)

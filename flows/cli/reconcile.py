@@ -1,0 +1,55 @@
+"""`reconcile`: forecasts made elsewhere. It starts no server and stores nothing."""
+
+import sys
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+
+def _file(text: str) -> typer.models.OptionInfo:
+    return typer.Option(metavar="FILE", help=text)
+
+
+def reconcile(
+    base: Annotated[str, typer.Argument(metavar="BASE", help="Forecasts of every node: keys, date, forecast.")],
+    structure: Annotated[str, typer.Option(metavar="EXPR", help="How series add up, as in state/zone*product.")],
+    method: Annotated[
+        str | None,
+        typer.Option(
+            metavar="NAME", help="Else mint_custom with a covariance, mint_shrink with residuals, or wls_struct."
+        ),
+    ] = None,
+    residuals: Annotated[str | None, _file("Keys, date, residual: in-sample or from a backtest.")] = None,
+    history: Annotated[str | None, _file("Keys, date, value.")] = None,
+    nonnegative: Annotated[bool, typer.Option("--nonnegative", help="Allow no forecast below zero.")] = False,
+    bounds: Annotated[str | None, _file("Keys, lower or upper, and perhaps date.")] = None,
+    fixed: Annotated[str | None, _file("Keys, value, and perhaps date: forecasts that are settled.")] = None,
+    covariance: Annotated[str | None, _file("Keys and variance; or keys, other_KEY and covariance.")] = None,
+    aggregation: Annotated[str | None, _file("Your own sums: a row per aggregate, a weight per series.")] = None,
+    assignments: Annotated[
+        list[str] | None,
+        typer.Option("--set", metavar="KEY=VALUE", help="An option of the method, or source.KEY for the files."),
+    ] = None,
+    out: Annotated[Path | None, _file("CSV or .parquet: else CSV on standard output.")] = None,
+    workspace: Annotated[Path | None, typer.Option(hidden=True)] = None,
+) -> None:
+    """Make forecasts from elsewhere add up."""
+    from flows.outside import reconcile_files
+    from tasks.export import write_table
+
+    tables = {"bounds": bounds, "fixed": fixed, "covariance": covariance, "aggregation": aggregation}
+    flags = {"nonnegative": nonnegative, **{name: {"path": path} for name, path in tables.items() if path}}
+    result = reconcile_files(base, residuals, history, structure, method, flags, assignments or ())
+    if out:
+        write_table(result.forecasts, out)
+    else:
+        result.forecasts.to_csv(sys.stdout, index=False, lineterminator="\n")
+    found = [
+        f"{key} {value:.4g}" if isinstance(value, float) else f"{key} {value}"
+        for key, value in result.diagnostics.items()
+        if not isinstance(value, list)
+    ]
+    lines = [f"Note: {note}" for note in result.diagnostics["notes"]]
+    lines.append(f"Reconciled {len(result.forecasts):,} forecasts{f' into {out}' if out else ''}: {', '.join(found)}.")
+    print(*lines, sep="\n", file=sys.stdout if out else sys.stderr)

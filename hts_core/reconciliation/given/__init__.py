@@ -1,0 +1,1 @@
+"""What users say about single nodes: bounds, fixed values, covariances and weights."""

@@ -1,0 +1,95 @@
+"""The seven `ml_*` methods, which differ only in their learner."""
+
+from collections.abc import Callable, Mapping
+from typing import Annotated, Any, Literal
+
+import numpy as np
+from pydantic import Field
+
+from hts_core.arrays import Matrix, mean_of_known
+from hts_core.errors import InputError
+from hts_core.reconciliation.learned.learners import LEARNERS, Recipe
+from hts_core.reconciliation.learned.lesson import Lesson, varies
+from hts_core.reconciliation.learned.relatives import relatives
+from hts_core.reconciliation.problem import Problem, Solution, Training
+from hts_core.structure.labels import describe_some
+
+FEWEST_ROWS = 6
+# With more nodes than this, the default inputs are each leaf's relatives.
+MOST_FOR_ALL = 1_000
+
+
+def _method(name: str) -> Callable[..., Solution]:
+    def learned(
+        problem: Problem,
+        *,
+        training: Training = "fitted",
+        window: Annotated[int, Field(ge=FEWEST_ROWS)] | None = None,
+        inputs: Literal["all", "relatives"] | None = None,
+        budget: Annotated[int, Field(ge=1, le=10_000)] | None = None,
+        parameters: dict[str, Any] | None = None,
+        seed: Annotated[int, Field(ge=0, lt=2**31)] = 0,
+    ) -> Solution:
+        """Learn from the last `window` rows of the kind `training`, trying `budget` settings for each leaf."""
+        recipe = Recipe(name, budget or LEARNERS[name].budget, seed, parameters or {})
+        _check(recipe)
+        inputs = inputs or ("all" if len(problem.hierarchy) <= MOST_FOR_ALL else "relatives")
+        return _reconcile(problem, recipe, training, window, inputs)
+
+    return learned
+
+
+ml_random_forest = _method("ml_random_forest")
+ml_xgboost = _method("ml_xgboost")
+ml_lightgbm = _method("ml_lightgbm")
+ml_elastic_net = _method("ml_elastic_net")
+ml_lasso = _method("ml_lasso")
+ml_ridge = _method("ml_ridge")
+ml_svr = _method("ml_svr")
+
+
+def _check(recipe: Recipe) -> None:
+    """The libraries judge a parameter's value only when they fit, each with its own kind of error."""
+    estimator = recipe.estimator()
+    if recipe.parameters:
+        try:
+            estimator.fit(np.eye(FEWEST_ROWS), np.arange(FEWEST_ROWS, dtype=float))
+        except Exception as error:
+            raise InputError(f"{recipe.name}, option parameters: {str(error).strip().splitlines()[0]}") from None
+
+
+def _reconcile(problem: Problem, recipe: Recipe, training: Training, window: int | None, inputs: str) -> Solution:
+    hierarchy, history, trainer = problem.hierarchy, problem.history, problem.trainer
+    if history is None or trainer is None:
+        raise InputError(
+            f"{problem.method} learns from past base forecasts and what came true. Give the history, "
+            "and residuals or past forecasts."
+        )
+    past, notes = trainer.past_forecasts(training, window)
+    rows = np.flatnonzero(~np.isnan(past).all(axis=0))[-(window or 0) :]
+    targets = np.where(np.isnan(past[hierarchy.leaves]), np.nan, history[hierarchy.leaves])[:, rows]
+    taught = problem.active_leaves & ((~np.isnan(targets)).sum(axis=1) >= FEWEST_ROWS)
+    leaves = np.where(problem.active_leaves[:, None], problem.base[hierarchy.leaves], 0.0)
+    if taught.any():
+        taught[taught] = varies(targets[taught])
+    if taught.any():
+        volumes = np.nan_to_num(mean_of_known(np.abs(targets), axis=1))
+        marked = relatives(hierarchy, volumes)[taught] if inputs == "relatives" else None
+        leaves[taught] = trainer.learn(
+            Lesson(recipe, _filled(past, history)[:, rows], problem.base, targets[taught], marked)
+        )
+    if len(left := hierarchy.leaves[problem.active_leaves & ~taught]):
+        notes = [
+            *notes,
+            f"{len(left):,} series keep their base forecasts, since they are constant or have fewer than "
+            f"{FEWEST_ROWS} rows to learn from: {describe_some(hierarchy.labels, left)}.",
+        ]
+    diagnostics: Mapping[str, Any] = {"rows": len(rows), "inputs": inputs, "budget": recipe.budget}
+    leaves = np.maximum(leaves, 0.0) if problem.nonnegative else leaves
+    return Solution(leaves, {**diagnostics, "learned": int(taught.sum()), "notes": notes})
+
+
+def _filled(past: Matrix, history: Matrix) -> Matrix:
+    """Where a node has no past forecast, its value the period before stands in, or zero before it starts."""
+    naive = np.nan_to_num(np.pad(history[:, :-1], ((0, 0), (1, 0))))
+    return np.where(np.isnan(past), naive, past)

@@ -1,0 +1,101 @@
+"""From a problem, a covariance and a loss to the nearest forecasts that add up within the constraints."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from hts_core.arrays import Mask, Matrix
+from hts_core.reconciliation.conflicts import refuse_conflicts
+from hts_core.reconciliation.problem import Problem, Solution
+from hts_core.reconciliation.solvers.program import DiagonalPlusLowRank, Equations, Infeasible, Program
+from hts_core.reconciliation.solvers.projection import SingularCovariance
+from hts_core.reconciliation.solvers.squares import least_squares
+from hts_core.structure.labels import describe_some
+
+# The least variance of an aggregate, as a share of its leaves'. It bounds the condition number.
+_FLOOR = 1e-10
+# The variance lent to a leaf that has none and must move, as a share of the least of the others.
+_LENT = 1e-6
+
+
+@dataclass(frozen=True, eq=False)
+class Optimum:
+    """`forecasts` has every node. `held` and `notes` are diagnostics of the constraints."""
+
+    problem: Problem
+    forecasts: Matrix
+    held: dict[str, int]
+    notes: list[str]
+
+    def solution(self, notes: list[str], diagnostics: dict[str, Any] | None = None) -> Solution:
+        leaves = self.forecasts[self.problem.hierarchy.leaves]
+        return Solution(leaves, {**(diagnostics or {}), **self.held, "notes": [*notes, *self.notes]})
+
+
+def optimum(
+    problem: Problem,
+    covariance: DiagonalPlusLowRank,
+    loss: Callable[[Program], Matrix] = least_squares,
+    limits: tuple[Matrix, Matrix] | None = None,
+    floor: bool = True,
+) -> Optimum:
+    """`limits` replace the problem's own. Without `floor`, a covariance that is too singular is refused."""
+    hierarchy, (lower, upper) = problem.hierarchy, limits or problem.limits
+    equations = Equations(hierarchy.constraints)
+
+    def attempt(covariance: DiagonalPlusLowRank, notes: list[str]) -> Optimum:
+        covariance = _floored(problem, covariance) if floor else covariance
+        base, immovable = np.where(problem.sizes[:, None] > 0, problem.base, 0.0), covariance.variances == 0
+        base[immovable] = np.clip(base[immovable], lower[immovable], upper[immovable])
+        forecasts = loss(Program(equations, covariance, base, lower, upper))
+        return Optimum(problem, forecasts, _held(problem, forecasts), notes)
+
+    if (lower > upper).any():
+        refuse_conflicts(problem, lower, upper)
+    try:
+        return attempt(covariance, [])
+    except Infeasible:
+        refuse_conflicts(problem, lower, upper)
+    if not floor:
+        raise SingularCovariance("It cannot reach the bounds.")
+    stuck = _stuck(problem, covariance, lower, upper)
+    positive = covariance.variances[covariance.variances > 0]
+    lent = _LENT * positive.min() if len(positive) else 1.0
+    note = (
+        f"{stuck.sum():,} series without past errors were free to move, since the constraints could not hold "
+        f"otherwise: {describe_some(hierarchy.labels, np.flatnonzero(stuck))}."
+    )
+    return attempt(DiagonalPlusLowRank(covariance.diagonal + lent * stuck, covariance.factor), [note])
+
+
+def _floored(problem: Problem, covariance: DiagonalPlusLowRank) -> DiagonalPlusLowRank:
+    """Give every aggregate some variance, so that constraints among perfect forecasts can still be met."""
+    hierarchy, diagonal = problem.hierarchy, covariance.diagonal.copy()
+    below = (hierarchy.summing.power(2) @ covariance.variances[hierarchy.leaves])[hierarchy.aggregates]
+    floored = np.maximum(diagonal[hierarchy.aggregates], _FLOOR * below)
+    # Where no leaf can move either, the aggregate gives way whatever its variance.
+    diagonal[hierarchy.aggregates] = np.where(floored > 0, floored, covariance.variances.max() or 1.0)
+    return DiagonalPlusLowRank(diagonal, covariance.factor)
+
+
+def _stuck(problem: Problem, covariance: DiagonalPlusLowRank, lower: Matrix, upper: Matrix) -> Mask:
+    """The leaves without variance. A zero series is one only below an all-zero node that may not be zero."""
+    hierarchy = problem.hierarchy
+    must_move = (problem.sizes == 0) & ((lower > 0) | (upper < 0)).any(axis=1)
+    stuck = np.zeros(len(hierarchy), dtype=bool)
+    stuck[hierarchy.leaves] = problem.active_leaves | (abs(hierarchy.summing).T @ must_move > 0)
+    stuck &= covariance.variances == 0
+    if not stuck.any():
+        stuck[hierarchy.leaves] = covariance.variances[hierarchy.leaves] == 0
+    return stuck
+
+
+def _held(problem: Problem, forecasts: Matrix) -> dict[str, int]:
+    counts = {}
+    if problem.nonnegative:
+        counts["held_at_zero"] = int((forecasts[problem.hierarchy.leaves[problem.active_leaves]] == 0).sum())
+    if bounds := problem.bounds:
+        counts["held_at_bounds"] = int(((forecasts == bounds.lower) | (forecasts == bounds.upper)).sum())
+    return {name: count for name, count in counts.items() if count}

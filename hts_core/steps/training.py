@@ -1,0 +1,79 @@
+"""The rows that learned methods train on in a run. All come from before the origin."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from hts_core.arrays import Matrix
+from hts_core.choices import Choice
+from hts_core.history import History, Window
+from hts_core.models.fitting import Fits, batches, fit_history, fit_window
+from hts_core.reconciliation.learned.lesson import Lesson
+from hts_core.reconciliation.learned.trainer import learn_here
+from hts_core.reconciliation.problem import Training
+
+DEFAULT_WINDOW = 36
+
+Span = tuple[int, int]
+"""The periods that a model is fitted on: from the first up to the second, which is the origin."""
+
+
+def window_of(history: History, span: Span, nodes: slice) -> Window:
+    """To a model, the series seem to start with the span."""
+    window = history.window(span[1], nodes)
+    shown = np.arange(span[1]) >= span[0]
+    return replace(window, values=np.where(shown, window.values, np.nan), reported=window.reported & shown)
+
+
+@dataclass(frozen=True, eq=False)
+class Workers:
+    """Does the extra fits of learned methods in this process. A flow has its own, which fans them out."""
+
+    history: History
+
+    def fit(self, model: Choice, spans: Sequence[Span]) -> Iterator[Fits]:
+        """One step ahead from each span."""
+        return (self._fit(model, span) for span in spans)
+
+    def learn(self, lesson: Lesson) -> Matrix:
+        return learn_here(lesson)
+
+    def _fit(self, model: Choice, span: Span) -> Fits:
+        history = self.history
+        if not span[0]:
+            return fit_history(history, span[1], 1, model)
+        windows = (window_of(history, span, nodes) for nodes in batches(len(history.hierarchy), span[1]))
+        return Fits.join([fit_window(window, history.season, 1, model) for window in windows])
+
+
+@dataclass(frozen=True, eq=False)
+class ModelRows:
+    """One model's past forecasts as of one origin. `one_step` keeps them by period, for later origins too."""
+
+    workers: Workers
+    model: Choice
+    values: Matrix
+    residuals: Matrix
+    one_step: dict[int, Matrix] = field(default_factory=dict)
+
+    def past_forecasts(self, training: Training, window: int | None) -> tuple[Matrix, list[str]]:
+        origin, season = self.values.shape[1], self.workers.history.season
+        if training == "fitted":
+            return self.values - self.residuals, []
+        if training == "refitted":
+            start = max(origin - (window or max(DEFAULT_WINDOW, 3 * season)), 0)
+            [fits] = self.workers.fit(self.model, [(start, origin)])
+            return self.values - fits.residuals, []
+        # A model fitted on less than two seasons is not the one whose forecasts are to be reconciled.
+        periods = range(max(origin - (window or DEFAULT_WINDOW), min(2 * season, origin // 2), 3), origin)
+        new = [period for period in periods if period not in self.one_step]
+        for period, fits in zip(new, self.workers.fit(self.model, [(0, period) for period in new]), strict=True):
+            self.one_step[period] = np.where(np.isnan(fits.residuals).all(axis=1), np.nan, fits.forecasts[:, 0])
+        past = np.full(self.values.shape, np.nan)
+        for period in periods:
+            past[:, period] = self.one_step[period]
+        return past, []
+
+    def learn(self, lesson: Lesson) -> Matrix:
+        return self.workers.learn(lesson)
