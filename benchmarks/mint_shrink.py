@@ -30,16 +30,21 @@ def theirs(nodes: int) -> tuple[np.ndarray, float]:
     return np.sort(result.iloc[:, -1].to_numpy()), seconds
 
 
+def summing_matrix(labels: pd.DataFrame) -> np.ndarray:
+    is_leaf = (labels != "").all(axis=1)
+    codes = np.column_stack([np.where(labels[key] == "", -1, pd.factorize(labels[key])[0]) for key in labels])
+    summing = np.ones((len(labels), is_leaf.sum()), dtype=bool)
+    for column in codes.T:
+        summing &= (column[:, None] == -1) | (column[:, None] == column[is_leaf])
+    return summing
+
+
 def peer_tables(
     labels: pd.DataFrame, base: np.ndarray, history: np.ndarray, residuals: np.ndarray
 ) -> dict[str, object]:
     """The arguments of HierarchicalForecast's `reconcile`."""
     ids = pd.DataFrame({"unique_id": "total/" + labels["region"] + "/" + labels["store"] + "/" + labels["item"]})
-    depth = (labels != "").sum(axis=1)
-    codes = np.column_stack([np.where(labels[key] == "", -1, pd.factorize(labels[key])[0]) for key in labels])
-    summing = np.ones((len(labels), (depth == 3).sum()), dtype=bool)
-    for column in codes.T:
-        summing &= (column[:, None] == -1) | (column[:, None] == column[depth == 3])
+    depth, summing = (labels != "").sum(axis=1), summing_matrix(labels)
     return {
         "Y_hat_df": long_form(ids, history.shape[1], model=base).rename(columns={"date": "ds"}),
         "Y_df": long_form(ids, 0, y=history, model=history - residuals).rename(columns={"date": "ds"}),

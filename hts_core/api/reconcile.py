@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, TypeAlias
 
 import pandas as pd
 
@@ -11,11 +11,11 @@ from hts_core.history import HistoryRules, take_rules
 from hts_core.reconciliation import METHODS, solve
 from hts_core.reconciliation.from_tables import read_problem
 from hts_core.reconciliation.given.bounds import bounds_at, read_bounds, unused_notes
-from hts_core.reconciliation.given.covariance import read_covariance
+from hts_core.reconciliation.given.covariance import check_used, read_covariance
 from hts_core.tables import long_table
 from hts_core.validation import validated
 
-Table = pd.DataFrame | Sequence[Mapping[str, Any]]
+Table: TypeAlias = pd.DataFrame | Sequence[Mapping[str, Any]]
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,6 +48,7 @@ def reconcile(
     """
     rules = validated(HistoryRules, take_rules(options, structure))
     choice = METHODS.choose(method, **options)
+    check_used(covariance, [choice])
     problem, dates, notes = read_problem(forecasts, residuals, history, rules)
     hierarchy = problem.hierarchy
     tables = read_bounds(hierarchy, bounds, fixed)

@@ -7,7 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from hts_core.reconciliation.covariance import ErrorSample, error_sample, shrunk_covariance
+from hts_core.reconciliation.covariance import LEAST_SHRINKAGE, ErrorSample, error_sample, shrunk_covariance
 from hts_core.reconciliation.optimum import optimum
 from hts_core.reconciliation.problem import Problem, Solution
 from hts_core.reconciliation.solvers.program import DiagonalPlusLowRank
@@ -51,7 +51,9 @@ def mint_custom(problem: Problem) -> Solution:
     """The user's own covariance."""
     covariance, active = problem.need_covariance(), problem.sizes > 0
     active_only = DiagonalPlusLowRank(covariance.diagonal * active, covariance.factor * active[:, None])
-    return optimum(problem, active_only).solution([])
+    is_singular = (covariance.diagonal < 1.001 * LEAST_SHRINKAGE * covariance.variances).any()
+    note = f"The covariance is singular, so {LEAST_SHRINKAGE:g} of each variance was added to its diagonal."
+    return optimum(problem, active_only).solution([note] if is_singular else [])
 
 
 def _shrunk(problem: Problem, sample: ErrorSample) -> Solution:

@@ -76,7 +76,7 @@ def _down_weighted(
     sizes = _outlyingness(problem, covariance, forecasts)
     sizes[sizes <= thresholds * (1 + 1e-8)] = 0.0
     nodes = np.argsort(-sizes.max(axis=1), kind="stable")[:_LISTED]
-    listed = [
+    listed: list[dict[str, Any]] = [
         {
             "series": describe(problem.hierarchy.labels, node),
             "step": int(step) + 1,

@@ -9,7 +9,7 @@ from pydantic import Field, NonNegativeInt
 from hts_core.reconciliation.covariance import error_sample
 from hts_core.reconciliation.least_squares import mint_sample, mint_shrink
 from hts_core.reconciliation.problem import Problem, Solution
-from hts_core.reconciliation.subsets import Criterion, determinant, regular_rows, volume
+from hts_core.reconciliation.subsets import Criterion, least_determinant, least_volume, regular_rows
 
 Fraction = Annotated[float, Field(ge=0.5, le=1)]
 _FEWEST_PERIODS = 4
@@ -17,12 +17,12 @@ _FEWEST_PERIODS = 4
 
 def mint_mcd(problem: Problem, *, fraction: Fraction = 0.95, seed: NonNegativeInt = 0) -> Solution:
     """From the `fraction` of periods whose covariance has the least determinant."""
-    return _without_outliers(problem, determinant, fraction, seed)
+    return _without_outliers(problem, least_determinant, fraction, seed)
 
 
 def mint_mve(problem: Problem, *, fraction: Fraction = 0.95, seed: NonNegativeInt = 0) -> Solution:
     """From the `fraction` of periods that the smallest ellipsoid covers."""
-    return _without_outliers(problem, volume, fraction, seed)
+    return _without_outliers(problem, least_volume, fraction, seed)
 
 
 def _without_outliers(problem: Problem, criterion: Criterion, fraction: float, seed: int) -> Solution:

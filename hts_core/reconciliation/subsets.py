@@ -14,35 +14,52 @@ from hts_core.arrays import Indices, Matrix, Vector
 
 # The least variance in any direction, where each series has about 1: next to none, or as much as a series.
 _EXACT_FIT, _REGULARISED = 1e-9, 1.0
-_MOST_STARTS, _FEWEST_STARTS, _FINALISTS = 60, 4, 4
+_MOST_STARTS, _FEWEST_STARTS, _FINALISTS = 40, 4, 8
 # The multiplications that one round of all starts may take.
-_EFFORT = 2e8
+_EFFORT = 1e8
+_MOST_STEPS, _SWAP_CANDIDATES, _REWEIGHTINGS = 100, 50, 30
 
 
 @dataclass(frozen=True, eq=False)
 class Ellipsoid:
-    """The covariance of some rows: its log determinant, and every row's squared distance from their mean.
+    """The covariance of some `rows`: its log determinant, and every row's squared distance from their mean.
 
-    `covered` are the subset's worth of rows that lie nearest.
+    `covered` are the subset's worth of rows that lie nearest, and `better` a subset of smaller determinant, if
+    one is within a step.
     """
 
+    rows: Indices
     log_determinant: float
     distances: Vector
     covered: Indices
-    dimensions: int
+    better: Indices | None
 
 
-Criterion = Callable[[Ellipsoid], float]
+Criterion = Callable[[Matrix, list[Ellipsoid], float], Indices]
+"""Picks the rows, given all points, the ellipsoids that the search came across, and the ridge."""
 
 
-def determinant(ellipsoid: Ellipsoid) -> float:
-    return ellipsoid.log_determinant
+def least_determinant(points: Matrix, found: list[Ellipsoid], ridge: float) -> Indices:
+    return min(found, key=lambda ellipsoid: _rank(ellipsoid.log_determinant, ellipsoid.rows)).rows
 
 
-def volume(ellipsoid: Ellipsoid) -> float:
-    """Of the ellipsoid once it is blown up just enough to cover its rows."""
-    radius = max(ellipsoid.distances[ellipsoid.covered].max(), _EXACT_FIT)
-    return ellipsoid.log_determinant + ellipsoid.dimensions * float(np.log(radius))
+def least_volume(points: Matrix, found: list[Ellipsoid], ridge: float) -> Indices:
+    """Each ellipsoid is blown up to cover its rows. The smallest are then tightened around them."""
+
+    def volume(log_determinant: float, distances: Vector, rows: Indices) -> tuple[float, list[int]]:
+        return _rank(log_determinant + points.shape[1] * np.log(max(distances.max(), ridge)), rows)
+
+    def tightened(ellipsoid: Ellipsoid) -> tuple[float, list[int]]:
+        # Titterington's reweighting converges to the smallest ellipsoid that encloses the rows.
+        inside, weights = points[ellipsoid.covered], np.ones(len(ellipsoid.covered))
+        for _ in range(_REWEIGHTINGS):
+            log_determinant, whitened = _whiten(inside, weights / weights.sum(), ridge)
+            distances = np.sum(whitened**2, axis=0)
+            weights *= 1 + distances
+        return volume(log_determinant, distances, ellipsoid.covered)
+
+    found = sorted(found, key=lambda one: volume(one.log_determinant, one.distances[one.covered], one.covered))
+    return min(found[:_FINALISTS], key=tightened).covered
 
 
 def regular_rows(sample: Matrix, size: int, criterion: Criterion, seed: int) -> tuple[Indices, bool]:
@@ -80,37 +97,58 @@ def _coordinates(sample: Matrix) -> Matrix:
 
 
 def _search(points: Matrix, size: int, criterion: Criterion, ridge: float, seed: int) -> Indices:
-    """Concentration steps from random starts, as in FAST-MCD (Rousseeuw and van Driessen, 1999)."""
+    """Descend from random starts, and from the rows nearest the centre."""
     (periods, dimensions), rng = points.shape, np.random.default_rng(seed)
     count = int(np.clip(_EFFORT / (periods * dimensions**2), _FEWEST_STARTS, _MOST_STARTS))
     starts = [_nearest(np.sum(points**2, axis=1), size)]
     starts += [rng.choice(periods, min(dimensions + 1, size // 2 + 1), replace=False) for _ in range(count)]
-    fits: dict[bytes, Ellipsoid] = {}
-
-    def concentrate(rows: Indices, steps: int) -> Ellipsoid:
-        for _ in range(steps):
-            if (name := rows.tobytes()) not in fits:
-                fits[name] = _fit(points, rows, size, ridge)
-            found, rows = fits[name], fits[name].covered
-        return found
-
-    rough = {concentrate(_fit(points, start, size, ridge).covered, 2) for start in starts}
-    for finalist in sorted(rough, key=lambda found: _rank(found, criterion))[:_FINALISTS]:
-        concentrate(finalist.covered, 50)
-    return min(fits.values(), key=lambda found: _rank(found, criterion)).covered
+    found: dict[bytes, Ellipsoid] = {}
+    for start in starts:
+        rows: Indices | None = _fit(points, start, size, ridge).covered
+        for _ in range(_MOST_STEPS):
+            if rows is None or (name := rows.tobytes()) in found:
+                break
+            found[name] = _fit(points, rows, size, ridge)
+            rows = found[name].better
+    return criterion(points, list(found.values()), ridge)
 
 
-def _rank(ellipsoid: Ellipsoid, criterion: Criterion) -> tuple[float, list[int]]:
+def _rank(value: float, rows: Indices) -> tuple[float, list[int]]:
     """Subsets that differ only by rounding are told apart by their rows."""
-    return round(criterion(ellipsoid), 5), ellipsoid.covered.tolist()
+    return round(value, 4), rows.tolist()
+
+
+def _whiten(points: Matrix, weights: Vector, ridge: float) -> tuple[float, Matrix]:
+    """The log determinant of the weighted covariance, and the points (as columns) in its standard units."""
+    centred = points - weights @ points
+    root = np.linalg.cholesky((centred.T * weights) @ centred + ridge * np.eye(points.shape[1]))
+    whitened = linalg.solve_triangular(root, centred.T, lower=True, check_finite=False)
+    return 2 * float(np.log(np.diag(root)).sum()), whitened
 
 
 def _fit(points: Matrix, rows: Indices, size: int, ridge: float) -> Ellipsoid:
-    centred = points - points[rows].mean(axis=0)
-    inside = centred[rows]
-    root = np.linalg.cholesky(inside.T @ inside / len(rows) + ridge * np.eye(points.shape[1]))
-    distances = np.sum(linalg.solve_triangular(root, centred.T, lower=True, check_finite=False) ** 2, axis=0)
-    return Ellipsoid(2 * float(np.log(np.diag(root)).sum()), distances, _nearest(distances, size), points.shape[1])
+    """A step takes the nearest rows, as in FAST-MCD (Rousseeuw and van Driessen, 1999), or else swaps one."""
+    log_determinant, whitened = _whiten(points, np.bincount(rows, minlength=len(points)) / len(rows), ridge)
+    distances = np.sum(whitened**2, axis=0)
+    covered = _nearest(distances, size)
+    better = _swapped(whitened, distances, rows) if np.array_equal(covered, rows) else covered
+    return Ellipsoid(rows, log_determinant, distances, covered, better)
+
+
+def _swapped(whitened: Matrix, distances: Vector, rows: Indices) -> Indices | None:
+    """The best exchange of one row for another (Hawkins, 1994), by two rank-one updates of the determinant.
+
+    With few rows to a dimension, a subset's own rows always look nearest, and only this leads further.
+    """
+    size, others = len(rows), np.setdiff1d(np.arange(len(distances)), rows, assume_unique=True)
+    leaving = rows[_nearest(-distances[rows], _SWAP_CANDIDATES)]
+    joining = others[_nearest(distances[others], _SWAP_CANDIDATES)]
+    own, cross = distances[leaving, None] / size, whitened[:, leaving].T @ whitened[:, joining] / size
+    shift = 1 / (size - 1)
+    added = distances[joining] / size + 2 * shift * cross + shift**2 * own
+    ratios = (1 - (1 + shift) * own) * (1 + added / (1 + shift)) + (cross + shift * own) ** 2
+    out, into = np.unravel_index(ratios.round(5).argmin(), ratios.shape)
+    return np.sort(np.where(rows == leaving[out], joining[into], rows)) if ratios[out, into] < 1 - 1e-4 else None
 
 
 def _nearest(distances: Vector, size: int) -> Indices:

@@ -9,7 +9,7 @@ from hts_core.history import History
 from hts_core.reconciliation import check_constraints, solve
 from hts_core.reconciliation.conflicts import refuse_conflicts
 from hts_core.reconciliation.given.bounds import bounds_at, read_bounds
-from hts_core.reconciliation.given.covariance import read_covariance
+from hts_core.reconciliation.given.covariance import check_used, read_covariance
 from hts_core.reconciliation.learned.trainer import GivenRows
 from hts_core.reconciliation.problem import Problem
 from hts_core.settings import Settings
@@ -20,9 +20,10 @@ _NEED_NO_TRIAL = ("bottom_up", "ols", "wls_struct", "wls_var", "mint_sample", "m
 
 def check_methods(history: Callable[[], History], settings: Settings) -> None:
     """Try each method that could refuse the structure, its options or this installation, on forecasts that add up."""
+    check_used(settings.covariance, settings.method_choices)
     has_bounds = settings.bounds is not None or settings.fixed is not None
     methods = [method for method in settings.method_choices if method.name not in _NEED_NO_TRIAL]
-    if not methods and not has_bounds and settings.covariance is None:
+    if not methods and not has_bounds:
         return
     past = history()
     hierarchy = past.hierarchy

@@ -72,7 +72,7 @@ class Recipe:
         module, _, kind = learner.estimator.partition(":")
         if find_spec(library := module.partition(".")[0]) is None:
             raise InputError(
-                f'{self.name} needs {library}, which is not installed. In the htsflow checkout, run: pip install ".[ml]"'
+                f'{self.name} needs {library}, which is missing. In the htsflow checkout, run: pip install ".[ml]"'
             )
         estimator = getattr(import_module(module), kind)(**learner.settings)
         known = estimator.get_params()

@@ -1,6 +1,6 @@
 """The seven `ml_*` methods, which differ only in their learner."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from typing import Annotated, Any, Literal
 
 import numpy as np
@@ -84,7 +84,7 @@ def _reconcile(problem: Problem, recipe: Recipe, training: Training, window: int
             f"{len(left):,} series keep their base forecasts, since they are constant or have fewer than "
             f"{FEWEST_ROWS} rows to learn from: {describe_some(hierarchy.labels, left)}.",
         ]
-    diagnostics: Mapping[str, Any] = {"rows": len(rows), "inputs": inputs, "budget": recipe.budget}
+    diagnostics = {"rows": len(rows), "inputs": inputs, "budget": recipe.budget}
     leaves = np.maximum(leaves, 0.0) if problem.nonnegative else leaves
     return Solution(leaves, {**diagnostics, "learned": int(taught.sum()), "notes": notes})
 

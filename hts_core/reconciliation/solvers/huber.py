@@ -56,7 +56,7 @@ def _solve(step: Program, start: Matrix, rule: ScaleRule, k: float) -> tuple[Mat
     if not scale:
         return least_absolute(step), 0.0
     forecasts = descent.unique(k * scale)
-    if step.is_broken_by(forecasts).any():
+    if not step.admits(forecasts):
         forecasts = _Descent(step, least_squares(step)).unique(k * scale)
     return forecasts, scale
 

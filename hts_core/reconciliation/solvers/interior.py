@@ -16,7 +16,7 @@ _ACCEPTED = 1e-8
 
 def interior_point(step: Program) -> Projection:
     """With W = R R' the forecasts are base + R x, and |x| is least. Every row is scaled to unit length."""
-    import clarabel
+    import clarabel  # type: ignore[import-untyped]
 
     covariance, equations = step.covariance, step.equations.sparse
     base, lower, upper = step.base[:, 0], step.lower[:, 0], step.upper[:, 0]

@@ -99,6 +99,5 @@ class Program:
     def diagonal(self) -> "Program":
         return replace(self, covariance=DiagonalPlusLowRank.of_variances(self.covariance.variances))
 
-    def is_broken_by(self, forecasts: Matrix) -> np.ndarray:
-        """For each step, whether some forecast is out of bounds."""
-        return ((forecasts < self.lower) | (forecasts > self.upper)).any(axis=0)
+    def admits(self, forecasts: Matrix) -> bool:
+        return bool(((forecasts >= self.lower) & (forecasts <= self.upper)).all())

@@ -26,7 +26,7 @@ def least_squares(program: Program) -> Matrix:
         raise SingularCovariance("The residuals are linearly dependent.")
     forecasts = projection.forecasts
     sides = (forecasts > program.upper).astype(float) - (forecasts < program.lower)
-    for at in np.flatnonzero(sides.any(axis=0)):
+    for at in np.flatnonzero(sides.any(axis=0)).tolist():
         forecasts[:, [at]] = nearest(program.step(at), sides[:, at]).forecasts
     return forecasts
 

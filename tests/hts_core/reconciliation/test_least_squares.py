@@ -7,7 +7,8 @@ from scipy.optimize import nnls
 
 import hts_core
 from hts_core.reconciliation.solvers import interior, squares
-from tests.hts_core.samples import SHAPES, assert_coherent, long, random_problem, summing_matrix, wide
+from tests.hts_core.reconciliation.dense import reconciled, textbook
+from tests.hts_core.samples import SHAPES, assert_coherent, random_problem, summing_matrix
 
 METHODS = ["ols", "wls_struct", "wls_var", "mint_sample", "mint_shrink"]
 
@@ -30,17 +31,6 @@ def covariance(method, summing, errors):
         "mint_sample": sample,
         "mint_shrink": weight * diagonal + (1 - weight) * sample,
     }[method]
-
-
-def textbook(summing, weights, base):
-    inverse = np.linalg.inv(weights)
-    return summing @ np.linalg.solve(summing.T @ inverse @ summing, summing.T @ inverse @ base)
-
-
-def reconciled(structure, base, errors, method, **options):
-    residuals = long(errors, structure, "residual")
-    result = hts_core.reconcile(long(base, structure), structure, method, residuals=residuals, **options)
-    return wide(result.forecasts, structure).to_numpy(), result
 
 
 @pytest.mark.parametrize("method", METHODS)
