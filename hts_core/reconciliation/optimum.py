@@ -7,16 +7,18 @@ from typing import Any
 import numpy as np
 
 from hts_core.arrays import Mask, Matrix
+from hts_core.errors import SolverError
 from hts_core.reconciliation.conflicts import refuse_conflicts
 from hts_core.reconciliation.problem import Problem, Solution
-from hts_core.reconciliation.solvers.program import DiagonalPlusLowRank, Equations, Infeasible, Program
+from hts_core.reconciliation.solvers.linear import contradiction
+from hts_core.reconciliation.solvers.program import DiagonalPlusLowRank, Equations, Program
 from hts_core.reconciliation.solvers.projection import SingularCovariance
 from hts_core.reconciliation.solvers.squares import least_squares
 from hts_core.structure.labels import describe_some
 
 # The least variance of an aggregate, as a share of its leaves'. It bounds the condition number.
 _FLOOR = 1e-10
-# The variance lent to a leaf that has none and must move, as a share of the least of the others.
+# The variance lent to a leaf that has none and must move, as a share of the others' median.
 _LENT = 1e-6
 
 
@@ -56,18 +58,23 @@ def optimum(
         refuse_conflicts(problem, lower, upper)
     try:
         return attempt(covariance, [])
-    except Infeasible:
+    except SingularCovariance:
+        raise
+    except SolverError as failure:
         refuse_conflicts(problem, lower, upper)
-    if not floor:
-        raise SingularCovariance("It cannot reach the bounds.")
-    stuck = _stuck(problem, covariance, lower, upper)
+        if not floor:
+            raise SingularCovariance("It cannot reach the bounds.") from failure
+        stuck = _stuck(problem, covariance, lower, upper)
+        if not stuck.any():
+            raise
     positive = covariance.variances[covariance.variances > 0]
-    lent = _LENT * positive.min() if len(positive) else 1.0
+    lent = _LENT * float(np.median(positive)) if len(positive) else 1.0
     note = (
         f"{stuck.sum():,} series without past errors were free to move, since the constraints could not hold "
         f"otherwise: {describe_some(hierarchy.labels, np.flatnonzero(stuck))}."
     )
-    return attempt(DiagonalPlusLowRank(covariance.diagonal + lent * stuck, covariance.factor), [note])
+    below = (hierarchy.summing.power(2) @ stuck[hierarchy.leaves]) * (covariance.variances == 0)
+    return attempt(DiagonalPlusLowRank(covariance.diagonal + lent * below, covariance.factor), [note])
 
 
 def _floored(problem: Problem, covariance: DiagonalPlusLowRank) -> DiagonalPlusLowRank:
@@ -81,14 +88,19 @@ def _floored(problem: Problem, covariance: DiagonalPlusLowRank) -> DiagonalPlusL
 
 
 def _stuck(problem: Problem, covariance: DiagonalPlusLowRank, lower: Matrix, upper: Matrix) -> Mask:
-    """The leaves without variance. A zero series is one only below an all-zero node that may not be zero."""
-    hierarchy = problem.hierarchy
-    must_move = (problem.sizes == 0) & ((lower > 0) | (upper < 0)).any(axis=1)
-    stuck = np.zeros(len(hierarchy), dtype=bool)
-    stuck[hierarchy.leaves] = problem.active_leaves | (abs(hierarchy.summing).T @ must_move > 0)
-    stuck &= covariance.variances == 0
-    if not stuck.any():
-        stuck[hierarchy.leaves] = covariance.variances[hierarchy.leaves] == 0
+    """The leaves without variance that stand in the way of the bounds. Zero series are the last to be chosen."""
+    hierarchy, stuck = problem.hierarchy, np.zeros(len(lower), dtype=bool)
+    pinned, base = stuck.copy(), np.clip(problem.base, lower, upper)
+    pinned[hierarchy.leaves] = covariance.variances[hierarchy.leaves] == 0
+    for step in range(base.shape[1]):
+        while pinned.any():
+            low, high = (np.where(pinned, base[:, step], limit[:, step]) for limit in (lower, upper))
+            blocking = np.concatenate(contradiction(hierarchy.constraints, low, high))
+            if not len(blocking := blocking[pinned[blocking]]):
+                break
+            active = blocking[problem.sizes[blocking] > 0]
+            freed = active if len(active) else blocking
+            stuck[freed], pinned[freed] = True, False
     return stuck
 
 

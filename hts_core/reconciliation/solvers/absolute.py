@@ -10,7 +10,8 @@ from hts_core.reconciliation.solvers.linear import cheapest, unit_of
 from hts_core.reconciliation.solvers.program import Program
 from hts_core.reconciliation.solvers.squares import nearest
 
-_TIE = 1e-8
+TIE = 1e-8
+"""Slopes that differ by less than this share are equal."""
 
 
 def least_absolute(program: Program) -> Matrix:
@@ -25,13 +26,14 @@ def least_among_minimisers(step: Program, minimiser: Matrix, slopes: Matrix, kin
     which starts at `kinks`. One in between stays there, and one beyond is pressed against its bound.
     """
     kinks = np.clip(kinks, step.lower, step.upper)
-    lower = np.where(slopes > 1 + _TIE, step.upper, np.where(slopes > _TIE - 1, kinks, step.lower))
-    upper = np.where(slopes < -1 - _TIE, step.lower, np.where(slopes < 1 - _TIE, kinks, step.upper))
+    lower = np.where(slopes > 1 + TIE, step.upper, np.where(slopes > TIE - 1, kinks, step.lower))
+    upper = np.where(slopes < -1 - TIE, step.lower, np.where(slopes < 1 - TIE, kinks, step.upper))
     # Rounding must not leave the box without the one point that is known to add up.
     lower, upper = np.minimum(lower, minimiser), np.maximum(upper, minimiser)
     if (lower == upper).all():
         return minimiser
-    return nearest(replace(step, lower=lower, upper=upper)).forecasts
+    moves = nearest(replace(step, lower=lower, upper=upper).around(minimiser)).forecasts
+    return np.clip(minimiser + moves, lower, upper)
 
 
 def _solve(step: Program) -> Matrix:

@@ -14,7 +14,7 @@ from scipy.optimize import brentq
 
 from hts_core.arrays import Matrix, Vector, ratio
 from hts_core.errors import SolverError
-from hts_core.reconciliation.solvers.absolute import least_absolute, least_among_minimisers
+from hts_core.reconciliation.solvers.absolute import TIE, least_absolute, least_among_minimisers
 from hts_core.reconciliation.solvers.program import DiagonalPlusLowRank, Program
 from hts_core.reconciliation.solvers.squares import least_squares, nearest
 
@@ -22,6 +22,7 @@ MAX_ITERATIONS = 1000
 # A scale below this share of that of least squares has collapsed.
 _COLLAPSED = 1e-6
 _LEAST_DAMPING = 1e-4
+_LONGEST_STEP = 1e3
 _TOLERANCE = 1e-10
 
 ScaleRule = Callable[[Vector, int, float], float]
@@ -132,14 +133,14 @@ class _Descent:
             is_outlier = np.abs(before) > (guess or threshold) * (1 + _TOLERANCE)
             pulls = np.where(is_outlier, np.sign(before) * threshold, before)
             curvature = np.where(is_outlier, damping * ratio(pulls, before, 1.0), 1.0)
-            move = self._newton(pulls, curvature) - self.forecasts
+            move = self._newton(pulls, curvature)
             change = self._standard(move)
             unexplained = np.clip(before + change, -threshold, threshold) - pulls - curvature * change
-            if (np.abs(unexplained) <= _TOLERANCE * threshold + self.rounding).all():
-                self.forecasts = self.forecasts + move
+            if (np.abs(unexplained) <= np.where(is_outlier, TIE, _TOLERANCE) * threshold + self.rounding).all():
+                self._advance(move)
                 return
-            length = _line_search(before[:, 0], change[:, 0], threshold)
-            self.forecasts = self.forecasts + length * move
+            length = _line_search(before[:, 0], change[:, 0], threshold, self._reach(move))
+            self._advance(length * move)
             if guess is None or length < 1:
                 damping = min(max(damping * (0.1 if length > 0.5 else 1 if length > 0.1 else 10), _LEAST_DAMPING), 1)
             guess = None
@@ -147,19 +148,30 @@ class _Descent:
 
     def _newton(self, pulls: Matrix, curvature: Matrix) -> Matrix:
         covariance = DiagonalPlusLowRank.of_variances((self.deviations**2 / curvature)[:, 0])
-        target = self.forecasts - self.deviations * pulls / curvature
-        found = nearest(replace(self.step, base=target, covariance=covariance), np.sign(self.pressures[:, 0]))
+        target = -self.deviations * pulls / curvature
+        moves = replace(self.step.around(self.forecasts), base=target, covariance=covariance)
+        found = nearest(moves, np.sign(self.pressures[:, 0]))
         self.pressures = np.where(self.step.lower < self.step.upper, found.pressures, 0.0)
         return found.forecasts
+
+    def _reach(self, move: Matrix) -> float:
+        """How many times a move fits within the bounds. Where the loss is nearly flat, once is far too little."""
+        room = np.where(move > 0, self.step.upper, self.step.lower) - self.forecasts
+        return float(np.clip(ratio(room, move, np.inf).min(), 1.0, _LONGEST_STEP))
+
+    def _advance(self, move: Matrix) -> None:
+        self.forecasts = np.clip(self.forecasts + move, self.step.lower, self.step.upper)
 
     def _standard(self, moves: Matrix) -> Matrix:
         return ratio(moves, self.deviations, 0.0)
 
 
-def _line_search(adjustments: Vector, change: Vector, threshold: float) -> float:
+def _line_search(adjustments: Vector, change: Vector, threshold: float, longest: float) -> float:
     """How much of a change lowers the loss most. All of it where rounding hides the difference."""
 
     def slope(length: float) -> float:
         return float(np.clip(adjustments + length * change, -threshold, threshold) @ change)
 
-    return brentq(slope, 0.0, 1.0, xtol=1e-9) if slope(0.0) < 0 < slope(1.0) else 1.0
+    if slope(0.0) >= 0:
+        return 1.0
+    return brentq(slope, 0.0, longest, xtol=1e-9) if slope(longest) > 0 else longest

@@ -34,6 +34,9 @@ def interior_point(step: Program) -> Projection:
     scales = ratio(np.ones(len(lengths)), lengths, 0.0)
     right, equalities = scales * np.append(-(equations @ base), room), equations.shape[0] + len(fixed)
     unit = max(np.abs(right[:equalities]).max(initial=0), -right.min(initial=0)) or 1.0
+    # A bound that is far away would dwarf the others in the solver's measures of progress.
+    shrink = np.maximum(right / unit, 1.0)
+    scales, right = scales / shrink, right / shrink
 
     settings = clarabel.DefaultSettings()
     settings.verbose, settings.max_iter, settings.direct_solve_method = False, MAX_ITERATIONS, "qdldl"

@@ -99,5 +99,9 @@ class Program:
     def diagonal(self) -> "Program":
         return replace(self, covariance=DiagonalPlusLowRank.of_variances(self.covariance.variances))
 
+    def around(self, forecasts: Matrix) -> "Program":
+        """The program in moves away from `forecasts`, which add up. Their rounding then troubles no solver."""
+        return replace(self, base=self.base - forecasts, lower=self.lower - forecasts, upper=self.upper - forecasts)
+
     def admits(self, forecasts: Matrix) -> bool:
         return bool(((forecasts >= self.lower) & (forecasts <= self.upper)).all())

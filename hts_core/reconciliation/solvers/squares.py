@@ -33,21 +33,22 @@ def least_squares(program: Program) -> Matrix:
 
 def nearest(step: Program, sides: Vector | None = None) -> Projection:
     """Solve one step. `sides` guesses which nodes end on their lower (-1) or upper (1) bound."""
-    found = _pivot(step, np.zeros(len(step.base)) if sides is None else sides)
+    found = _pivot(step, np.zeros(len(step.base)) if sides is None else sides, MAX_EXCHANGES)
     if found is None:
         rough = interior_point(step)
-        found = _pivot(step, np.sign(rough.pressures[:, 0]), rough.multipliers) or rough
+        # Series far smaller than the rest lie below that solver's precision, and may take many exchanges still.
+        found = _pivot(step, np.sign(rough.pressures[:, 0]), 10 * MAX_EXCHANGES, rough.multipliers) or rough
     np.clip(found.forecasts, step.lower, step.upper, out=found.forecasts)
     return found
 
 
-def _pivot(step: Program, sides: Vector, start: Matrix | None = None) -> Projection | None:
+def _pivot(step: Program, sides: Vector, exchanges: int, start: Matrix | None = None) -> Projection | None:
     """Exchange nodes between the held and the free until the optimality conditions hold, or give up."""
     lower, upper, variances = step.lower[:, 0], step.upper[:, 0], step.covariance.variances
     is_fixed = lower == upper
     sides = np.where(variances > 0, np.where(is_fixed, 1.0, sides), 0.0)
     fewest, patience = len(sides) + 1, _PATIENCE
-    for _ in range(MAX_EXCHANGES):
+    for _ in range(exchanges):
         held = np.flatnonzero(sides)
         found = project(step, held, np.where(sides > 0, upper, lower)[held, None], start)
         forecasts, slack = found.forecasts[:, 0], _SLACK * found.sizes[:, 0]
@@ -58,7 +59,7 @@ def _pivot(step: Program, sides: Vector, start: Matrix | None = None) -> Project
             return found if found.is_exact else None
         fewest, patience = (len(wrong), _PATIENCE) if len(wrong) < fewest else (fewest, patience - 1)
         if patience < 0:
-            if len(wrong) > MAX_EXCHANGES:
+            if len(wrong) > exchanges:
                 break
             # Exchanging all at once can cycle. One at a time, by a fixed rule, does not.
             wrong = wrong[-1:]
