@@ -1,14 +1,16 @@
 """The rows that learned methods train on in a run. All come from before the origin."""
 
 from collections.abc import Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field, replace
+from functools import partial
 
 import numpy as np
 
 from hts_core.arrays import Matrix
 from hts_core.choices import Choice
 from hts_core.history import History, Window
-from hts_core.models.fitting import Fits, batches, fit_history, fit_window
+from hts_core.models.fitting import Fits, batches, cores, fit_window
 from hts_core.reconciliation.learned.lesson import Lesson
 from hts_core.reconciliation.learned.trainer import learn_here
 from hts_core.reconciliation.problem import Training
@@ -26,6 +28,10 @@ def window_of(history: History, span: Span, nodes: slice) -> Window:
     return replace(window, values=np.where(shown, window.values, np.nan), reported=window.reported & shown)
 
 
+def fit_span(history: History, model: Choice, span: Span, nodes: slice) -> Fits:
+    return fit_window(window_of(history, span, nodes), history.season, 1, model)
+
+
 @dataclass(frozen=True, eq=False)
 class Workers:
     """Does the extra fits of learned methods in this process. A flow has its own, which fans them out."""
@@ -40,11 +46,9 @@ class Workers:
         return learn_here(lesson)
 
     def _fit(self, model: Choice, span: Span) -> Fits:
-        history = self.history
-        if not span[0]:
-            return fit_history(history, span[1], 1, model)
-        windows = (window_of(history, span, nodes) for nodes in batches(len(history.hierarchy), span[1]))
-        return Fits.join([fit_window(window, history.season, 1, model) for window in windows])
+        cuts = batches(len(self.history.hierarchy), span[1])
+        with ThreadPoolExecutor(cores()) as pool:
+            return Fits.join(list(pool.map(partial(fit_span, self.history, model, span), cuts)))
 
 
 @dataclass(frozen=True, eq=False)

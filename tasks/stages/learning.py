@@ -16,10 +16,10 @@ from scipy import sparse
 from data_lake.lake import Lake
 from hts_core.arrays import Matrix
 from hts_core.choices import Choice
-from hts_core.models.fitting import Fits, batches, fit_window
+from hts_core.models.fitting import Fits, batches
 from hts_core.reconciliation.learned.learners import Recipe
 from hts_core.reconciliation.learned.lesson import Lesson, learn
-from hts_core.steps.training import Span, Workers, window_of
+from hts_core.steps.training import Span, Workers, fit_span, window_of
 from tasks.run import Run
 from tasks.stage_records import RESULTS, Output, reuse_or_compute
 from tasks.stored import HistoryRef, load_fits, save_fits
@@ -54,8 +54,8 @@ class RowBatch:
         return f"rows {self.model.label} periods {self.span[0] + 1}-{self.span[1]} nodes {self.start + 1}-{self.stop}"
 
     def run(self) -> Output:
-        lake, history = Lake(self.history.lake), self.history.load()
-        window = window_of(history, self.span, slice(self.start, self.stop))
+        lake, history, nodes = Lake(self.history.lake), self.history.load(), slice(self.start, self.stop)
+        window = window_of(history, self.span, nodes)
         numbers = hashlib.sha256(window.values.tobytes() + window.reported.tobytes()).hexdigest()
         inputs = {
             "window": [numbers, window.values.shape, str(history.calendar), self.history.rules],
@@ -63,7 +63,7 @@ class RowBatch:
         }
 
         def compute() -> Output:
-            return Output({"fits": save_fits(lake, fit_window(window, history.season, 1, self.model))})
+            return Output({"fits": save_fits(lake, fit_span(history, self.model, self.span, nodes))})
 
         return reuse_or_compute(lake, "rows", inputs, compute, self.force)
 

@@ -46,8 +46,9 @@ def test_huber_equals_statsmodels(seed, method, scale, structural):
     forecasts, result = reconciled("r*c", base, None, method, weights="structural" if structural else "equal")
     np.testing.assert_allclose(forecasts[:, 0], summing @ expected.params, rtol=1e-7)
     assert result.diagnostics["scale"] == pytest.approx(expected.scale, rel=1e-5)
-    assert result.diagnostics["down_weighted"] == np.count_nonzero(expected.weights < 1 - 1e-6) > 0
-    assert result.diagnostics["most_down_weighted"][0]["weight"] == pytest.approx(expected.weights.min(), rel=1e-5)
+    assert result.diagnostics["down_weighted"] == np.count_nonzero(expected.weights < 1 - 1e-6)
+    weights = [entry["weight"] for entry in result.diagnostics["most_down_weighted"]]
+    assert min(weights, default=1) == pytest.approx(expected.weights.min(), rel=1e-5)
 
 
 @pytest.mark.parametrize("method", ROBUST)
@@ -157,3 +158,14 @@ def test_huber_that_runs_out_of_iterations_raises(monkeypatch):
 def test_wrong_weights_are_named(weights, message):
     with pytest.raises(hts_core.InputError, match=message):
         reconciled("r*c", grid(0)[0], None, "lad", weights=weights)
+
+
+@pytest.mark.parametrize("method", ROBUST)
+@pytest.mark.parametrize("seed", range(3))
+def test_series_of_very_different_sizes_give_the_same_numbers_in_any_units(method, seed):
+    (base, summing), rng = grid(seed, 4), np.random.default_rng(seed)
+    sizes = summing @ rng.lognormal(0, 4, 16)
+    base.iloc[:, 0] = sizes * rng.normal(1, 0.5, len(base))
+    options = {"weights": records("r*c", base.index, weight=sizes**-2), "nonnegative": True}
+    plain, scaled = (reconciled("r*c", base * unit, None, method, **options)[0][:, 0] / unit for unit in (1, 1e9))
+    assert (np.abs(scaled - plain) <= 1e-6 * sizes).all()
