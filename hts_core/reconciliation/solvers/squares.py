@@ -46,7 +46,8 @@ def _pivot(step: Program, sides: Vector, exchanges: int, start: Matrix | None = 
     """Exchange nodes between the held and the free until the optimality conditions hold, or give up."""
     lower, upper, variances = step.lower[:, 0], step.upper[:, 0], step.covariance.variances
     is_fixed = lower == upper
-    sides = np.where(variances > 0, np.where(is_fixed, 1.0, sides), 0.0)
+    sides = np.where(is_fixed, 1.0, sides)
+    sides[(variances == 0) | np.isinf(np.where(sides > 0, upper, lower))] = 0.0
     fewest, patience = len(sides) + 1, _PATIENCE
     for _ in range(exchanges):
         held = np.flatnonzero(sides)
