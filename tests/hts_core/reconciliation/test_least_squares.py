@@ -6,8 +6,9 @@ import pytest
 from scipy.optimize import nnls
 
 import hts_core
-from hts_core.reconciliation import nonnegative
-from tests.hts_core.samples import SHAPES, assert_coherent, long, random_problem, summing_matrix, wide
+from hts_core.reconciliation.solvers import interior, squares
+from tests.hts_core.reconciliation.dense import reconciled, textbook
+from tests.hts_core.samples import SHAPES, assert_coherent, random_problem, summing_matrix
 
 METHODS = ["ols", "wls_struct", "wls_var", "mint_sample", "mint_shrink"]
 
@@ -30,17 +31,6 @@ def covariance(method, summing, errors):
         "mint_sample": sample,
         "mint_shrink": weight * diagonal + (1 - weight) * sample,
     }[method]
-
-
-def textbook(summing, weights, base):
-    inverse = np.linalg.inv(weights)
-    return summing @ np.linalg.solve(summing.T @ inverse @ summing, summing.T @ inverse @ base)
-
-
-def reconciled(structure, base, errors, method, **options):
-    residuals = long(errors, structure, "residual")
-    result = hts_core.reconcile(long(base, structure), structure, method, residuals=residuals, **options)
-    return wide(result.forecasts, structure).to_numpy(), result
 
 
 @pytest.mark.parametrize("method", METHODS)
@@ -120,7 +110,8 @@ def test_nonnegative_is_the_constrained_optimum(shape, method, seed):
 
 
 def test_a_solver_that_runs_out_of_steps_raises_instead_of_answering(monkeypatch):
-    monkeypatch.setattr(nonnegative, "MAX_EXCHANGES", 0)
+    monkeypatch.setattr(squares, "MAX_EXCHANGES", 0)
+    monkeypatch.setattr(interior, "MAX_ITERATIONS", 1)
     structure, base, errors = random_problem("crossed", 1, level=5)
     with pytest.raises(hts_core.SolverError, match="not found"):
         reconciled(structure, base, errors, "ols", nonnegative=True)

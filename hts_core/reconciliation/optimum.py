@@ -1,0 +1,113 @@
+"""From a problem, a covariance and a loss to the nearest forecasts that add up within the constraints."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from hts_core.arrays import Mask, Matrix
+from hts_core.errors import SolverError
+from hts_core.reconciliation.conflicts import refuse_conflicts
+from hts_core.reconciliation.problem import Problem, Solution
+from hts_core.reconciliation.solvers.linear import contradiction
+from hts_core.reconciliation.solvers.program import DiagonalPlusLowRank, Equations, Program
+from hts_core.reconciliation.solvers.projection import SingularCovariance
+from hts_core.reconciliation.solvers.squares import least_squares
+from hts_core.structure.labels import describe_some
+
+# The least variance of an aggregate, as a share of its leaves'. It bounds the condition number.
+_FLOOR = 1e-10
+# The variance lent to a leaf that has none and must move, as a share of the others' median.
+_LENT = 1e-6
+
+
+@dataclass(frozen=True, eq=False)
+class Optimum:
+    """`forecasts` has every node. `held` and `notes` are diagnostics of the constraints."""
+
+    problem: Problem
+    forecasts: Matrix
+    held: dict[str, int]
+    notes: list[str]
+
+    def solution(self, notes: list[str], diagnostics: dict[str, Any] | None = None) -> Solution:
+        leaves = self.forecasts[self.problem.hierarchy.leaves]
+        return Solution(leaves, {**(diagnostics or {}), **self.held, "notes": [*notes, *self.notes]})
+
+
+def optimum(
+    problem: Problem,
+    covariance: DiagonalPlusLowRank,
+    loss: Callable[[Program], Matrix] = least_squares,
+    limits: tuple[Matrix, Matrix] | None = None,
+    floor: bool = True,
+) -> Optimum:
+    """`limits` replace the problem's own. Without `floor`, a covariance that is too singular is refused."""
+    hierarchy, (lower, upper) = problem.hierarchy, limits or problem.limits
+    equations = Equations(hierarchy.constraints)
+
+    def attempt(covariance: DiagonalPlusLowRank, notes: list[str]) -> Optimum:
+        covariance = _floored(problem, covariance) if floor else covariance
+        base, immovable = np.where(problem.sizes[:, None] > 0, problem.base, 0.0), covariance.variances == 0
+        base[immovable] = np.clip(base[immovable], lower[immovable], upper[immovable])
+        forecasts = loss(Program(equations, covariance, base, lower, upper))
+        return Optimum(problem, forecasts, _held(problem, forecasts), notes)
+
+    if (lower > upper).any():
+        refuse_conflicts(problem, lower, upper)
+    try:
+        return attempt(covariance, [])
+    except SingularCovariance:
+        raise
+    except SolverError as failure:
+        refuse_conflicts(problem, lower, upper)
+        if not floor:
+            raise SingularCovariance("It cannot reach the bounds.") from failure
+        stuck = _stuck(problem, covariance, lower, upper)
+        if not stuck.any():
+            raise
+    positive = covariance.variances[covariance.variances > 0]
+    lent = _LENT * float(np.median(positive)) if len(positive) else 1.0
+    note = (
+        f"{stuck.sum():,} series without past errors were free to move, since the constraints could not hold "
+        f"otherwise: {describe_some(hierarchy.labels, np.flatnonzero(stuck))}."
+    )
+    below = (hierarchy.summing.power(2) @ stuck[hierarchy.leaves]) * (covariance.variances == 0)
+    return attempt(DiagonalPlusLowRank(covariance.diagonal + lent * below, covariance.factor), [note])
+
+
+def _floored(problem: Problem, covariance: DiagonalPlusLowRank) -> DiagonalPlusLowRank:
+    """Give every aggregate some variance, so that constraints among perfect forecasts can still be met."""
+    hierarchy, diagonal = problem.hierarchy, covariance.diagonal.copy()
+    below = (hierarchy.summing.power(2) @ covariance.variances[hierarchy.leaves])[hierarchy.aggregates]
+    floored = np.maximum(diagonal[hierarchy.aggregates], _FLOOR * below)
+    # Where no leaf can move either, the aggregate gives way whatever its variance.
+    diagonal[hierarchy.aggregates] = np.where(floored > 0, floored, covariance.variances.max() or 1.0)
+    return DiagonalPlusLowRank(diagonal, covariance.factor)
+
+
+def _stuck(problem: Problem, covariance: DiagonalPlusLowRank, lower: Matrix, upper: Matrix) -> Mask:
+    """The leaves without variance that stand in the way of the bounds. Zero series are the last to be chosen."""
+    hierarchy, stuck = problem.hierarchy, np.zeros(len(lower), dtype=bool)
+    pinned, base = stuck.copy(), np.clip(problem.base, lower, upper)
+    pinned[hierarchy.leaves] = covariance.variances[hierarchy.leaves] == 0
+    for step in range(base.shape[1]):
+        while pinned.any():
+            low, high = (np.where(pinned, base[:, step], limit[:, step]) for limit in (lower, upper))
+            blocking = np.concatenate(contradiction(hierarchy.constraints, low, high))
+            if not len(blocking := blocking[pinned[blocking]]):
+                break
+            active = blocking[problem.sizes[blocking] > 0]
+            freed = active if len(active) else blocking
+            stuck[freed], pinned[freed] = True, False
+    return stuck
+
+
+def _held(problem: Problem, forecasts: Matrix) -> dict[str, int]:
+    counts = {}
+    if problem.nonnegative:
+        counts["held_at_zero"] = int((forecasts[problem.hierarchy.leaves[problem.active_leaves]] == 0).sum())
+    if bounds := problem.bounds:
+        counts["held_at_bounds"] = int(((forecasts == bounds.lower) | (forecasts == bounds.upper)).sum())
+    return {name: count for name, count in counts.items() if count}
