@@ -1,7 +1,6 @@
 """The Prefect flow: from a source to a published forecast, a line a stage."""
 
 from contextvars import ContextVar
-from functools import partial
 
 from prefect import flow
 from prefect.runtime import flow_run
@@ -9,7 +8,7 @@ from prefect.runtime import flow_run
 from tasks.prefect_tasks import check, evaluate, fit, ingest, publish, reconcile, track
 from tasks.recovery import crash_flow_runs, recover
 from tasks.run import Run
-from tasks.runners import fan_out
+from tasks.runners import fanning_out
 from tasks.tracking import tracked
 
 # A run holds open locks and a watcher, so it cannot be a parameter of the flow.
@@ -18,7 +17,7 @@ _prepared: ContextVar[Run] = ContextVar("run")
 
 def stages(run: Run) -> None:
     _attach(run)
-    with tracked(run):
+    with tracked(run), fanning_out(run.spec.runner) as run.fan_out:
         ingested = ingest(run)
         checked = check(run, ingested)
         fitted = fit(run, checked)
@@ -35,7 +34,6 @@ def _attach(run: Run) -> None:
     crash_flow_runs(record, but=current)
     record.prefect_flow_run_id = current
     record.prefect_flow_run_ids = [*dict.fromkeys([*record.prefect_flow_run_ids, current])]
-    run.fan_out = partial(fan_out, run.spec.runner)
     run.save()
 
 

@@ -3,8 +3,9 @@
 import asyncio
 import logging
 import time
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack, contextmanager
+from functools import cache
 from typing import Any
 
 from prefect import task
@@ -30,19 +31,25 @@ def batch(job: Job, code: str) -> Output:
     return job.run()
 
 
-def fan_out(settings: Runner, jobs: Sequence[Job]) -> Iterator[Output]:
-    """Run each job as a Prefect task, and give the results in order."""
-    with _dask(settings) if settings.type == "dask" else _threads(settings) as runner:
-        futures = [runner.submit(batch, {"job": job, "code": code_version()}) for job in jobs]
-        for future in futures:
-            yield _result(runner, future) if settings.type == "dask" else future.result()
-
-
 @contextmanager
-def _threads(settings: Runner) -> Iterator[TaskRunner[Any]]:
-    # The jobs fill the cores already; threads of the linear algebra under them would only get in their way.
-    with threadpool_limits(1), ThreadPoolTaskRunner[Any](max_workers=settings.workers or cores()) as runner:
-        yield runner
+def fanning_out(settings: Runner) -> Iterator[Callable[[Sequence[Job]], Iterator[Output]]]:
+    """Gives a function that runs each job as a Prefect task. The runner starts with the first job, and is kept."""
+    with ExitStack() as stack:
+
+        @cache
+        def runner() -> TaskRunner[Any]:
+            on_dask = settings.type == "dask"
+            return stack.enter_context(
+                _dask(settings) if on_dask else ThreadPoolTaskRunner(settings.workers or cores())
+            )
+
+        def fan_out(jobs: Sequence[Job]) -> Iterator[Output]:
+            # The jobs fill the cores already; threads of the linear algebra under them would get in their way.
+            with threadpool_limits(1):
+                for future in [runner().submit(batch, {"job": job, "code": code_version()}) for job in jobs]:
+                    yield _result(runner(), future) if settings.type == "dask" else future.result()
+
+        yield fan_out
 
 
 @contextmanager

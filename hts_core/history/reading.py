@@ -73,6 +73,8 @@ def read_history(table: pd.DataFrame, rules: HistoryRules) -> History:
         rules.missing,
         rules.closed_after or max(3, calendar.periods_in_a_week),
     )
+    if rules.closed_after is None and rules.missing != "zero":
+        _refuse_mass_closure(history)
     return replace(history, notes=(*notes, *found, *_incomplete_series(history)))
 
 
@@ -142,6 +144,20 @@ def _without_empty_ends(rows: Rows) -> Rows:
     if first == 0 and last == len(rows.dates) - 1:
         return rows
     return rows.where((rows.date >= first) & (rows.date <= last))
+
+
+def _refuse_mass_closure(history: History) -> None:
+    """One date typed a few periods ahead would close every other series, and publish zeros for them."""
+    life = lives(history.observed, history.closed_after)
+    if life.closed.any():
+        ends = np.bincount(life.last[life.closed])
+        end, going_on = int(ends.argmax()), np.flatnonzero(~life.closed)
+        if end < history.periods - 1 and ends[end] >= 2 * len(going_on):
+            raise InputError(
+                f"{ends[end]:,} of {len(life.closed):,} series end at {history.calendar.show(end)}, but the history "
+                f"runs to {history.calendar.show(history.periods - 1)} for {describe_some(history.series, going_on)}. "
+                f"Correct the date if it is mistyped, or set until. If so many have indeed closed, set closed_after."
+            )
 
 
 def _incomplete_series(history: History) -> list[str]:

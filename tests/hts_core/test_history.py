@@ -205,3 +205,11 @@ def test_a_large_table_reads_the_same_in_series_order_and_shuffled():
     assert ordered.series.equals(mixed.series)
     assert len(ordered.series) == len(leaves)
     np.testing.assert_array_equal(ordered.observed, mixed.observed)
+
+
+def test_a_date_typed_a_few_months_ahead_does_not_close_all_other_series():
+    series = {"a": noisy(1, 30), "b": noisy(2, 30), "c": [*noisy(3, 29), *[NAN] * 5, 100]}
+    with pytest.raises(hts_core.InputError, match=r'2 of 3 series end at 2017-06-01, but .* to 2017-11-01 for s="c"'):
+        read(series, "s", ["s"])
+    assert read(series, "s", ["s"], until="2017-06").periods == 30
+    assert np.isnan(values(read(series, "s", ["s"], closed_after=3))[1]).all()
