@@ -1,29 +1,8 @@
 """`ets` against statsforecast's AutoETS: CPU time, and error on the held-out end of each series."""
 
-import time
-
-import numpy as np
-
 from benchmarks.data import REAL_SETS, geometric_error_ratio
-from benchmarks.harness import isolated, show, timed, verdict
-
-
-def ours(series: np.ndarray, season: int, horizon: int) -> tuple[np.ndarray, float]:
-    from hts_core.choices import Choice
-    from hts_core.history import Window
-    from hts_core.models.fitting import fit_window, warm_up
-
-    model, window = Choice("ets"), Window(series, ~np.isnan(series))
-    warm_up([model])
-    return timed(lambda: fit_window(window, season, horizon, model).forecasts, time.process_time)
-
-
-def theirs(series: np.ndarray, season: int, horizon: int) -> tuple[np.ndarray, float]:
-    from statsforecast.models import AutoETS
-
-    model = AutoETS(season_length=season)
-    model.forecast(series[0], horizon)
-    return timed(lambda: np.array([model.forecast(y, horizon)["mean"] for y in series]), time.process_time)
+from benchmarks.forecasters import ours, statsforecast
+from benchmarks.harness import isolated, show, verdict
 
 
 def main() -> None:
@@ -32,8 +11,8 @@ def main() -> None:
         series = data.distinct_series()
         problem = series[:, : -data.horizon], data.season, data.horizon
         (own, own_time), (other, other_time) = (
-            isolated(ours, *problem).value,
-            isolated(theirs, *problem, peer=True).value,
+            isolated(ours, "ets", *problem).value,
+            isolated(statsforecast, "AutoETS", *problem, peer=True).value,
         )
         speed, error = results[name] = (
             other_time / own_time,

@@ -3,7 +3,7 @@
 import inspect
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
-from functools import partial
+from functools import cache, partial
 from importlib import import_module
 from typing import Any, get_type_hints
 
@@ -26,6 +26,10 @@ class Choice:
         options = ", ".join(f"{key}={value}" for key, value in sorted(self.options.items()))
         return f"{self.name}({options})" if options else self.name
 
+    @property
+    def named(self) -> Named:
+        return {self.name: dict(self.options)} if self.options else self.name
+
 
 @dataclass(frozen=True)
 class Catalogue:
@@ -40,8 +44,7 @@ class Catalogue:
 
     def choose(self, named: Named, /, **more_options: Any) -> Choice:
         name, options = self._split(named)
-        if name not in self.entries:
-            raise InputError(f'There is no {self.kind} "{name}". {suggest(name, self.entries)}')
+        self._function(name)
         given = {**options, **more_options}
         return Choice(name, {key: self._checked(name, key, value) for key, value in given.items()})
 
@@ -53,12 +56,14 @@ class Catalogue:
         choices = {choice.label: choice for choice in map(self.choose, listed)}
         if not choices:
             raise InputError(f"Name at least one {self.kind}.")
-        return tuple({c.name: dict(c.options)} if c.options else c.name for c in choices.values())
+        return tuple(choice.named for choice in choices.values())
 
     def bind(self, choice: Choice) -> Callable[..., Any]:
         return partial(self._function(choice.name), **choice.options)
 
     def _function(self, name: str) -> Callable[..., Any]:
+        if name not in self.entries:
+            raise InputError(f'There is no {self.kind} "{name}". {suggest(name, self.entries)}')
         module, _, function = self.entries[name].partition(":")
         return getattr(import_module(f"{self.package}.{module}"), function)
 
@@ -71,15 +76,25 @@ class Catalogue:
                 return str(name), options or {}
         raise InputError(f"A {self.kind} is a name, or {{name: {{option: value}}}}; got {named!r}.")
 
+    def _options(self, name: str) -> Mapping[str, Any]:
+        return options_of(self._function(name))
+
     def _checked(self, name: str, option: str, value: Any) -> Any:
-        function = self._function(name)
-        parameters = inspect.signature(function).parameters.values()
-        known = [parameter.name for parameter in parameters if parameter.kind is parameter.KEYWORD_ONLY]
+        known = self._options(name)
         if option not in known:
             raise InputError(f'{name} has no option "{option}". {suggest(str(option), known)}')
         try:
-            hint = get_type_hints(function, include_extras=True)[option]
-            return TypeAdapter(hint).validate_python(value)
+            return TypeAdapter(known[option]).validate_python(value)
         except ValidationError as error:
-            reason = error.errors()[0]["msg"].removeprefix("Value error, ")
+            first = error.errors()[0]
+            if isinstance(cause := first.get("ctx", {}).get("error"), InputError):
+                raise InputError(f"{name}, option {option}: {cause}") from None
+            reason = first["msg"].removeprefix("Value error, ")
             raise InputError(f"{name}, option {option}: {reason}; got {value!r}.") from None
+
+
+@cache
+def options_of(function: Callable[..., Any]) -> Mapping[str, Any]:
+    """The types of a function's keyword-only parameters."""
+    hints, parameters = get_type_hints(function, include_extras=True), inspect.signature(function).parameters
+    return {name: hints.get(name, Any) for name, given in parameters.items() if given.kind is given.KEYWORD_ONLY}

@@ -21,6 +21,7 @@ from data_lake.lake import Lake
 
 RECORDS = "work/records"
 RESULTS = "work/results"
+_LIBRARIES = ("numpy", "scipy", "numba", "pandas", "statsmodels", "scikit-learn")
 
 
 @dataclass(frozen=True)
@@ -59,7 +60,7 @@ def _stored(lake: Lake, key: str) -> Output | None:
 @cache
 def code_version() -> str:
     """A digest of the code that computes results, and of the numerical libraries under it."""
-    sha = hashlib.sha256(" ".join(map(version, ("numpy", "scipy", "numba", "pandas"))).encode())
+    sha = hashlib.sha256(" ".join(map(version, _LIBRARIES)).encode())
     for package in (hts_core, data_lake, tasks):
         for path in sorted(Path(str(package.__file__)).parent.rglob("*")):
             if path.suffix in (".py", ".html", ".js", ".css"):

@@ -1,7 +1,7 @@
 """The results of `hts_core` as tables in the lake, and back."""
 
 import threading
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import lru_cache
 from typing import Any
@@ -13,7 +13,6 @@ from data_lake import vintages
 from data_lake.lake import Lake
 from hts_core.arrays import Matrix
 from hts_core.history import History, HistoryRules
-from hts_core.models.fitting import Fits
 from hts_core.steps.planning import prepare
 from hts_core.steps.reconciling import Candidate, Candidates
 from tasks.side_tables import loaded
@@ -43,22 +42,10 @@ def _load_history(ref: HistoryRef) -> History:
     return prepare(table, loaded(lake, HistoryRules.model_validate_json(ref.rules)))
 
 
-def save_fits(lake: Lake, fits: Fits) -> str:
-    table = pa.Table.from_pandas(fits.models, preserve_index=False).replace_schema_metadata()
-    table = table.append_column("forecasts", _lists(fits.forecasts))
-    return lake.save_table(RESULTS, table.append_column("residuals", _lists(fits.residuals)))
-
-
-def load_fits(lake: Lake, files: Sequence[str]) -> Fits:
-    table = lake.read_table(*files)
-    models = table.drop_columns(["forecasts", "residuals"]).to_pandas().astype("str")
-    return Fits(_matrix(table["forecasts"]), _matrix(table["residuals"]), models)
-
-
 def save_candidates(lake: Lake, candidates: Candidates) -> Output:
     files, described = {}, []
     for number, (candidate, values) in enumerate(candidates.forecasts.items()):
-        table = pa.table({"forecasts": _lists(values.reshape(-1, values.shape[2]))})
+        table = pa.table({"forecasts": as_lists(values.reshape(-1, values.shape[2]))})
         files[str(number)] = lake.save_table(RESULTS, table)
         diagnostics = candidates.diagnostics.get(candidate, {})
         described.append({"candidate": candidate, "shape": values.shape, "diagnostics": diagnostics})
@@ -70,16 +57,16 @@ def load_candidates(lake: Lake, output: Output) -> Candidates:
     diagnostics: dict[Candidate, Mapping[str, Any]] = {}
     for number, entry in enumerate(output.facts["candidates"]):
         model, method = entry["candidate"]
-        values = _matrix(lake.read_table(output.files[str(number)])["forecasts"])
+        values = as_matrix(lake.read_table(output.files[str(number)])["forecasts"])
         forecasts[model, method] = values.reshape(entry["shape"])
         diagnostics[model, method] = entry["diagnostics"]
     return Candidates(forecasts, diagnostics)
 
 
-def _lists(matrix: Matrix) -> pa.Array:
+def as_lists(matrix: Matrix) -> pa.Array:
     offsets = np.arange(len(matrix) + 1) * matrix.shape[1]
     return pa.LargeListArray.from_arrays(offsets, matrix.reshape(-1))
 
 
-def _matrix(column: pa.ChunkedArray) -> Matrix:
+def as_matrix(column: pa.ChunkedArray) -> Matrix:
     return np.concatenate([chunk.flatten().to_numpy() for chunk in column.chunks]).reshape(len(column), -1)

@@ -7,9 +7,10 @@ import pandas as pd
 
 from hts_core.choices import Choice
 from hts_core.evaluation.accuracy import score
-from hts_core.models.fitting import Fits, fit_history
+from hts_core.evaluation.backtest import refit_groups
+from hts_core.models.fitting import Fits, fit_origins
 from hts_core.settings import Settings
-from hts_core.steps.fitted import fallback_notes, models_table
+from hts_core.steps.fitted import check_models, fallback_notes, models_table, regressor_notes
 from hts_core.steps.planning import make_plan, prepare
 from hts_core.steps.reconciling import check_methods, forecast_table, reconcile_origins
 from hts_core.validation import validated
@@ -32,16 +33,23 @@ def forecast(
 ) -> Forecast:
     """Fit, reconcile and backtest as `htsflow run` does, in memory.
 
-    `settings` are keys of a spec, such as `models`, `methods`, `backtest`, `missing` and `nonnegative`.
+    `settings` are keys of a spec, such as `models`, `methods`, `backtest`, `regressors`, `missing` and `nonnegative`.
     """
     chosen = validated(Settings, {"structure": structure, "horizon": horizon, **settings})
     past = prepare(history, chosen)
     check_methods(lambda: past, chosen)
     plan = make_plan(past, chosen)
-    models, notes = [], [*past.notes, *plan.notes]
+    regressors = check_models(lambda: past, chosen, plan.horizon)
+    groups = {group[0]: group for group in refit_groups(plan.origins, chosen.backtest)}
+    models, notes = [], [*past.notes, *plan.notes, *regressor_notes(chosen)]
+    waiting: dict[tuple[str, int], Fits] = {}
 
     def fits_at(model: Choice, origin: int) -> Fits:
-        fits = fit_history(past, origin, plan.horizon, model)
+        if (model.label, origin) not in waiting:
+            group = groups.get(origin, (origin,))
+            found = fit_origins(past, group, plan.horizon, model, regressors)
+            waiting.update({(model.label, at): fits for at, fits in zip(group, found, strict=True)})
+        fits = waiting.pop((model.label, origin))
         if origin == past.periods:
             models.append(models_table(past, model, fits.models))
             notes.extend(fallback_notes(past, model, fits.models))

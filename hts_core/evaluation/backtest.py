@@ -1,5 +1,7 @@
 """Where a backtest's origins lie. An origin is the number of periods that its forecasts may use."""
 
+from collections.abc import Sequence
+
 from pydantic import BaseModel, ConfigDict, NonNegativeInt, PositiveInt
 
 from hts_core.errors import InputError
@@ -14,6 +16,7 @@ class Backtest(BaseModel):
 
     origins: NonNegativeInt | None = None
     step: PositiveInt | None = None
+    refit_every: PositiveInt = 1
 
 
 def backtest_origins(history: History, horizon: int, backtest: Backtest) -> tuple[int, ...]:
@@ -35,3 +38,9 @@ def backtest_origins(history: History, horizon: int, backtest: Backtest) -> tupl
                 f"{history.periods:,}. Ask for at most {most:,}, or shorten the horizon."
             )
     return tuple(last - back * step for back in reversed(range(count)))
+
+
+def refit_groups(origins: Sequence[int], backtest: Backtest) -> list[tuple[int, ...]]:
+    """A plan's origins in runs that share the parameters of their first. The published forecast has its own."""
+    *past, end = origins
+    return [*(tuple(past[at : at + backtest.refit_every]) for at in range(0, len(past), backtest.refit_every)), (end,)]

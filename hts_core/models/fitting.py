@@ -1,43 +1,58 @@
-"""Fit one model to many series, falling back where it does not suit."""
+"""Fit one model to many series, at one origin or at several."""
 
 import json
 import os
-from collections.abc import Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import nullcontext
 from dataclasses import dataclass
 from itertools import pairwise
 
 import numpy as np
 import pandas as pd
 
-from hts_core.arrays import Matrix, Vector
+from hts_core.arrays import Matrix
 from hts_core.choices import Choice
-from hts_core.history import History, Window
-from hts_core.models import MODELS
-from hts_core.models.interface import CannotFit
+from hts_core.history import Calendar, History, Window
+from hts_core.models.catalogue import needs_parts, within
+from hts_core.models.diagnostics import ljung_box
+from hts_core.models.interface import Context
+from hts_core.models.own import is_own
+from hts_core.models.regressors import Regressors
+from hts_core.models.series import SeriesFit, fit_series
+from hts_core.models.surroundings import Parts, Surroundings
+from hts_core.structure import Hierarchy
 
 # About a third of a second of ETS: long beside the cost of a task, short enough to share out evenly.
 CELLS_IN_A_BATCH = 2**15
+# The options that decide which kernels a model runs.
+_KERNEL_OPTIONS = ("engine", "multiplicative_trend", "form")
+
+View = tuple[Window, Surroundings]
+"""All that a batch of nodes shows a model at one origin."""
 
 
 @dataclass(frozen=True, eq=False)
 class Fits:
-    """Base forecasts (nodes x horizon), residuals (nodes x periods) and a row of `models` per node.
+    """Base forecasts and their `variances` (nodes x horizon), residuals (nodes x periods), and a row of `models` each.
 
-    `models` has `model` (the one that was used), `form`, `parameters` (JSON) and `fallback` (why the
-    model asked for was not used; missing if it was).
+    `models` has `model` (the one that was used), `form`, `parameters` (JSON), `fallback` (why the model
+    asked for was not used; missing if it was), `ljung_box_p` and `outliers` (JSON, the periods' numbers).
     """
 
     forecasts: Matrix
     residuals: Matrix
     models: pd.DataFrame
+    variances: Matrix | None = None
 
     @classmethod
     def join(cls, batches: Sequence["Fits"]) -> "Fits":
+        variances = [batch.variances for batch in batches if batch.variances is not None]
         return cls(
             np.vstack([batch.forecasts for batch in batches]),
             np.vstack([batch.residuals for batch in batches]),
             pd.concat([batch.models for batch in batches], ignore_index=True),
+            np.vstack(variances) if len(variances) == len(batches) else None,
         )
 
 
@@ -52,57 +67,116 @@ def batches(nodes: int, periods: int) -> list[slice]:
     return [slice(start, stop) for start, stop in pairwise(nodes * i // count for i in range(count + 1))]
 
 
-def fit_history(history: History, origin: int, horizon: int, model: Choice) -> Fits:
+def two_rounds(hierarchy: Hierarchy, cuts: Sequence[slice], model: Choice) -> tuple[slice, slice]:
+    """Which of the batches to fit first, and which then with the first ones' forecasts as their parts.
+
+    A batch with both leaves and aggregates is in both rounds.
+    """
+    if not needs_parts(model) or not len(hierarchy.aggregates):
+        return slice(0, len(cuts)), slice(0, 0)
+    stops = [cut.stop for cut in cuts]
+    first_leaf, last_aggregate = np.searchsorted(stops, [hierarchy.leaves.min(), hierarchy.aggregates.max()], "right")
+    return slice(int(first_leaf), len(cuts)), slice(0, int(last_aggregate) + 1)
+
+
+def parts_from(history: History, last_nodes: Fits) -> Parts:
+    """`last_nodes` are the fits of the first round."""
+    start = len(history.hierarchy) - len(last_nodes.forecasts)
+    past, rows = history.window(last_nodes.residuals.shape[1], slice(start, None)), history.hierarchy.leaves - start
+    return Parts.of(past.values[rows], last_nodes.residuals[rows], last_nodes.forecasts[rows])
+
+
+def views_of(
+    history: History,
+    nodes: slice,
+    origins: Sequence[int],
+    horizon: int,
+    model: Choice,
+    regressors: Regressors,
+    parts: Sequence[Parts] = (),
+) -> Iterator[View]:
+    for at, origin in enumerate(origins):
+        around = Surroundings.of(history, nodes, origin + horizon, model, regressors, parts[at] if parts else None)
+        yield history.window(origin, nodes), around
+
+
+def fit_history(
+    history: History, origin: int, horizon: int, model: Choice, regressors: Regressors | None = None
+) -> Fits:
     """Fit every node on its first `origin` periods, on all cores."""
-
-    def fit_batch(nodes: slice) -> Fits:
-        return fit_window(history.window(origin, nodes), history.season, horizon, model)
-
-    with ThreadPoolExecutor(cores()) as pool:
-        return Fits.join(list(pool.map(fit_batch, batches(len(history.hierarchy), origin))))
+    return fit_origins(history, [origin], horizon, model, regressors or {})[0]
 
 
-def fit_window(window: Window, season: int, horizon: int, model: Choice) -> Fits:
-    forecasts = np.zeros((len(window.values), horizon))
-    residuals = np.full(window.values.shape, np.nan)
-    rows = [
-        _fit_series(y, season, model, forecast, errors)
-        for y, forecast, errors in zip(window.values, forecasts, residuals, strict=True)
-    ]
-    residuals[~window.reported] = np.nan
-    return Fits(
-        forecasts,
-        residuals,
-        pd.DataFrame(rows, columns=["model", "form", "parameters", "fallback"], dtype="str"),
-    )
+def fit_origins(
+    history: History, origins: Sequence[int], horizon: int, model: Choice, regressors: Regressors
+) -> list[Fits]:
+    """Fit every node at the first of `origins`, and move those fits on to the others."""
+    cuts = batches(len(history.hierarchy), origins[0])
+
+    def fit_round(which: slice, parts: Sequence[Parts] = ()) -> list[list[Fits]]:
+        def fit_batch(nodes: slice) -> list[Fits]:
+            views = views_of(history, nodes, origins, horizon, model, regressors, parts)
+            return list(fit_views(views, history.season, horizon, model))
+
+        with ThreadPoolExecutor(cores()) as pool:
+            return list(pool.map(fit_batch, cuts[which]))
+
+    def joined(found: list[list[Fits]]) -> list[Fits]:
+        return [Fits.join(at_origin) for at_origin in zip(*found, strict=True)]
+
+    first, second = two_rounds(history.hierarchy, cuts, model)
+    found = fit_round(first)
+    if second.stop:
+        parts = [parts_from(history, fits) for fits in joined(found)]
+        found = fit_round(second, parts) + found[second.stop - first.start :]
+    return joined(found)
 
 
-def _fit_series(
-    y: Vector, season: int, model: Choice, forecast: Vector, residuals: Vector
-) -> tuple[str, str, str, str | None]:
-    """Fill `forecast` and `residuals`, and return the series' row of `Fits.models`."""
-    known = ~np.isnan(y)
-    if not y[known].any():
-        residuals[known] = 0.0
-        return "zero", "zero", "{}", "all values are zero" if known.any() else "closed, or not yet started"
-    start = int(known.argmax())
-    reason = None
-    while True:
-        try:
-            fitted = MODELS.bind(model)(y[start:], season)
-            forecast[:] = fitted.forecast(len(forecast))
-            if model.name != "naive" and not np.isfinite(forecast).all():
-                raise CannotFit("its forecasts are not finite")
-        except CannotFit as refusal:
-            reason = reason or f"{model.name}: {refusal}"
-            model = Choice(refusal.instead)
+def fit_window(window: Window, season: int, horizon: int, model: Choice, calendar: Calendar | None = None) -> Fits:
+    """Fit series that stand alone: without regressors, levels or parts."""
+    return next(fit_views([(window, Surroundings(calendar))], season, horizon, model))
+
+
+def fit_views(views: Iterable[View], season: int, horizon: int, model: Choice) -> Iterator[Fits]:
+    """Fit a batch of nodes in the first view, and move those fits on through the later ones."""
+    fits: list[SeriesFit] = []
+    for window, around in views:
+        series = [
+            (y, around.context(row, season, horizon)) for row, y in enumerate(np.ascontiguousarray(window.values))
+        ]
+        if fits:
+            fits = [fit.advance(*one) for fit, one in zip(fits, series, strict=True)]
         else:
-            residuals[start:] = fitted.residuals
-            return model.name, fitted.form, json.dumps(fitted.parameters), reason
+            fits = [fit_series(*one, around.model(row, model)) for row, one in enumerate(series)]
+        yield _gathered(fits, window, season)
 
 
-def warm_up(models: Sequence[Choice]) -> None:
-    """Load the models' kernels, or compile them if this installation has not yet."""
-    values = 2 + np.sin(np.arange(24.0))[None]
-    for model in models:
-        fit_window(Window(values, values > 0), 4, 1, model)
+def _gathered(fits: Sequence[SeriesFit], window: Window, season: int) -> Fits:
+    residuals = np.where(window.reported, [fit.residuals for fit in fits], np.nan)
+    rows = [
+        (
+            fit.used.name,
+            fit.form,
+            json.dumps(fit.parameters),
+            fit.caveat,
+            json.dumps(fit.outliers) if fit.outliers else None,
+        )
+        for fit in fits
+    ]
+    models = pd.DataFrame(rows, columns=["model", "form", "parameters", "fallback", "outliers"], dtype="str")
+    models.insert(4, "ljung_box_p", ljung_box(residuals, season, np.array([fit.lag_terms for fit in fits])))
+    return Fits(np.array([fit.ahead for fit in fits]), residuals, models, np.array([fit.spread for fit in fits]))
+
+
+def warm_up(models: Sequence[Choice], compiling: Callable[[], None] | None = None) -> None:
+    """Load the models' kernels. If this installation has yet to compile one, `compiling` is called first."""
+    from hts_core.models.kernel import on_compiling
+
+    # Five weeks of quarter days suit every model, so none falls back to another's kernels.
+    context = Context(4, 1, Calendar("second", 6 * 3600, pd.Timestamp("2001-01-01")))
+    values = 9 + np.resize([1.0, 2.0, 0.0, -3.0], 140) + np.sin(np.arange(140.0) ** 2)
+    with on_compiling(compiling) if compiling else nullcontext():
+        for model in (inner for outer in models for inner in within(outer)):
+            if not is_own(model.name) and model.name != "ensemble":
+                options = {key: value for key, value in model.options.items() if key in _KERNEL_OPTIONS}
+                fit_series(values, context, Choice(model.name, options))

@@ -1,27 +1,110 @@
-"""What a model is: a function `(y, season, *, options) -> Fitted`.
+"""What a model is: a function `(y, context, *, options) -> Fitted`.
 
-`y` is one series. Its first value is known, any later one may be NaN, and it is not all zero.
+`y` is one series. Its first and last values are known, any between may be NaN, and it is not all zero.
 """
 
+from abc import ABC, abstractmethod
 from collections.abc import Mapping
-from typing import Protocol
+from dataclasses import KW_ONLY, dataclass, field, replace
 
-from hts_core.arrays import Vector
+import numpy as np
+
+from hts_core.arrays import Matrix, Vector
+from hts_core.history import Calendar
+
+PATHS_FOR_A_VARIANCE = 2000
 
 
-class Fitted(Protocol):
+@dataclass(frozen=True, eq=False)
+class Context:
+    """What a model may know beside its series, whose first value is period `first` of the calendar.
+
+    Each of `regressors`, and each row of `parts`, runs from that period to the end of the horizon. `parts`
+    has the fitted values and then the forecasts of the leaves below an aggregate.
+    """
+
+    season: int
+    horizon: int = 1
+    calendar: Calendar | None = None
+    first: int = 0
+    regressors: Mapping[str, Vector] = field(default_factory=dict)
+    parts: Matrix | None = None
+
     @property
-    def form(self) -> str:
-        """The chosen form, such as `ETS(M,Ad,M)`."""
+    def week(self) -> int | None:
+        """The periods in a week, for data finer than daily whose season is shorter than that."""
+        week = self.calendar.periods_in_a_week if self.calendar and self.calendar.is_intraday else 0
+        return week if week > self.season > 1 and week % self.season == 0 else None
 
-    @property
-    def parameters(self) -> Mapping[str, float]: ...
+    def after(self, periods: int) -> "Context":
+        """The context of the series without its first `periods`."""
+        regressors = {name: values[periods:] for name, values in self.regressors.items()}
+        parts = None if self.parts is None else self.parts[:, periods:]
+        return replace(self, first=self.first + periods, regressors=regressors, parts=parts)
 
-    @property
-    def residuals(self) -> Vector:
-        """Actual minus fitted, as long as `y`. NaN where `y` is, and while the model starts up."""
 
+@dataclass(frozen=True, eq=False)
+class Fitted(ABC):
+    """A model fitted to `y`. A subclass gives `forecast` and `advance`, and whatever else it knows better.
+
+    `residuals` are actual minus fitted: NaN where `y` is, and while the model starts up. `outliers` are
+    positions in `y`. `caveat` says how the fit falls short of what was asked for. `lag_terms` is how many
+    degrees of freedom the fit takes from a test of the residuals' autocorrelation.
+    """
+
+    form: str
+    parameters: Mapping[str, float]
+    y: Vector
+    residuals: Vector
+    _: KW_ONLY
+    outliers: tuple[int, ...] = ()
+    caveat: str | None = None
+    lag_terms: int = 0
+
+    @abstractmethod
     def forecast(self, horizon: int) -> Vector: ...
+
+    @abstractmethod
+    def advance(self, y: Vector, context: Context) -> "Fitted":
+        """The same form and parameters on a longer `y` with the same start: a later origin, without a refit."""
+
+    @property
+    def sigma(self) -> float:
+        """The size of a one-step error. Without any residual, a value is as uncertain as it is large."""
+        known = self.residuals[~np.isnan(self.residuals)]
+        return float(np.sqrt(known @ known / len(known)) if len(known) else np.abs(np.nan_to_num(self.y[-1])))
+
+    def impulse(self, horizon: int) -> Vector:
+        """How much of an error remains 0, 1, 2, ... periods later.
+
+        For a model without a formula, this is the share of an error that its next fitted value takes up.
+        """
+        moves, errors = np.diff(self.y - self.residuals), self.residuals[:-1]
+        known = ~np.isnan(moves)
+        errors = errors[known] - (errors[known].mean() if known.any() else 0.0)
+        share = np.clip(moves[known] @ errors / (errors @ errors), 0, 1) if errors.any() else 1.0
+        return np.append(1.0, np.full(horizon - 1, share))
+
+    def variances(self, horizon: int) -> Vector:
+        """The variance of the forecast's error at each step."""
+        return self.sigma**2 * np.cumsum(self.impulse(horizon) ** 2)
+
+    def paths(self, shocks: Matrix) -> Matrix:
+        """The futures (paths x steps) that `shocks` of unit variance lead to.
+
+        Series that are given the same periods' standardised residuals keep their correlation.
+        """
+        horizon = shocks.shape[1]
+        spectrum = np.fft.rfft(shocks, 2 * horizon) * np.fft.rfft(self.impulse(horizon), 2 * horizon)
+        return self.forecast(horizon) + self.sigma * np.fft.irfft(spectrum)[:, :horizon]
+
+    def simulate(self, horizon: int, count: int, seed: int = 0) -> Matrix:
+        """`count` paths from normal shocks."""
+        return self.paths(np.random.default_rng(seed).standard_normal((horizon, count)).T)
+
+    def simulated_variances(self, horizon: int) -> Vector:
+        """For a model whose paths are not linear in their shocks."""
+        return self.simulate(horizon, PATHS_FOR_A_VARIANCE).var(axis=0)
 
 
 class CannotFit(Exception):

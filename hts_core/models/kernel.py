@@ -1,34 +1,71 @@
 """How the numba kernels are compiled: once per installation, and free of the GIL."""
 
 import hashlib
-from collections.abc import Callable
+import re
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+from numba.core import event
+from numba.extending import register_jitable
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Sums may be reordered and fused, so that they vectorise. NaN marks a missing value and infinity a
 # failed fit, so the flags that assume them away stay off.
-_OPTIONS = {"nogil": True, "error_model": "numpy", "fastmath": {"reassoc", "contract", "nsz"}}
+_OPTIONS = {"error_model": "numpy", "fastmath": {"reassoc", "contract", "nsz"}, "no_cfunc_wrapper": True}
 
 
 def kernel(function: Function) -> Function:
-    """Compile a function that Python calls, and keep the machine code on disk."""
-    compiled = numba.njit(cache=True, **_OPTIONS)(function)
-    # numba judges its cache by the function's own file, and would keep old code of helpers in others.
-    compiled._cache._cache_file._source_stamp = _sources_digest()
+    """Compile a function that Python calls, and keep the machine code on disk.
+
+    numba keeps it beside the source, or else in the user's cache folder. Where it can write to neither it
+    raises, and each process then compiles for itself.
+    """
+    compiled = numba.njit(nogil=True, **_OPTIONS)(function)
+    with suppress(RuntimeError):
+        compiled.enable_caching()
+        # numba judges its cache by the function's own file, and would keep old code of helpers in others.
+        compiled._cache._cache_file._source_stamp = _digest(Path(function.__code__.co_filename))
     return cast(Function, compiled)
 
 
 def helper(function: Function) -> Function:
     """Compile a function that only kernels call. Leaving out the Python wrappers saves compile time."""
-    return cast(Function, numba.njit(no_cpython_wrapper=True, no_cfunc_wrapper=True, **_OPTIONS)(function))
+    return cast(Function, numba.njit(no_cpython_wrapper=True, **_OPTIONS)(function))
+
+
+def formula(function: Function) -> Function:
+    """Arithmetic that kernels use on numbers, and Python on arrays."""
+    return cast(Function, register_jitable(**_OPTIONS)(function))
+
+
+@contextmanager
+def on_compiling(callback: Callable[[], None]) -> Iterator[None]:
+    """Call back once, when a kernel in any thread is first found not to be on disk."""
+    with event.install_listener("numba:compile", _FirstCompilation(callback)):
+        yield
+
+
+class _FirstCompilation(event.Listener):
+    def __init__(self, callback: Callable[[], None]) -> None:
+        self.pending = [callback]
+
+    def on_start(self, started: event.Event) -> None:
+        if self.pending and started.data["dispatcher"].py_func.__module__.startswith(__package__):
+            self.pending.pop()()
+
+    def on_end(self, ended: event.Event) -> None: ...
 
 
 @cache
-def _sources_digest() -> str:
-    sources = (path.read_bytes() for path in sorted(Path(__file__).parent.rglob("*.py")))
-    return hashlib.sha256(b"".join(text for text in sources if b"models.kernel import" in text)).hexdigest()
+def _digest(path: Path) -> str:
+    """Of a file, and of the files with compiled code that it imports."""
+    text = path.read_text(encoding="utf-8")
+    modules = re.findall(r"^from hts_core\.models\.([\w.]+) import", text, re.MULTILINE)
+    files = [Path(__file__).parent.joinpath(*module.split(".")).with_suffix(".py") for module in modules]
+    compiled = [file for file in files if b"models.kernel import" in file.read_bytes()]
+    return hashlib.sha256("".join([text, *map(_digest, compiled)]).encode()).hexdigest()

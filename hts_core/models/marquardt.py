@@ -1,9 +1,82 @@
-"""The linear algebra of a Levenberg-Marquardt step within bounds, for kernels."""
+"""Least squares by Levenberg-Marquardt within bounds, for kernels."""
+
+from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
 from hts_core.arrays import Matrix, Vector
 from hts_core.models.kernel import helper
+
+MAX_STEPS = 60
+# The search stops once a step gains less than this in -2 log-likelihood.
+ENOUGH = 0.003
+_NUDGE = 1e-6
+
+Errors = Callable[[Vector, Any, Vector], float]
+"""`(x, data, errors)`: fills `errors` and returns their mean square, which is infinite where x is not allowed."""
+Slopes = Callable[[Vector, Any, Vector, Matrix], None]
+"""`(x, data, errors, jacobian)`: fills the derivatives of the errors last worked out, a row per parameter."""
+
+
+def minimiser(errors_at: Errors, slopes_at: Slopes | None = None) -> Callable[..., float]:
+    """A helper that minimises one kind of errors. Without `slopes_at` it takes finite differences.
+
+    It is made for each kind because numba cannot cache a kernel that passes functions as arguments.
+    """
+    differentiate = slopes_at or _by_differences(errors_at)
+
+    def minimise(x: Vector, lower: Vector, upper: Vector, data: Any, length: int, exact: float) -> float:
+        """Move the first `len(lower)` entries of x, and return the mean square of the `length` errors there."""
+        size = len(lower)
+        errors, trial, gradient, step = np.empty(length), x.copy(), np.empty(size), np.empty(size)
+        jacobian, curvature = np.empty((size, length)), np.empty((size, size))
+        spread, damping = errors_at(x, data, errors), 1e-2
+        for _ in range(MAX_STEPS):
+            if size == 0 or not exact < spread < np.inf:
+                break
+            differentiate(x, data, errors, jacobian)
+            normal_equations(jacobian, errors, curvature, gradient)
+            while True:
+                bounded_step(curvature, gradient, damping, x, lower, upper, step)
+                for i in range(size):
+                    # A step to a bound must land on it exactly, or rounding would decide whether it is held there.
+                    value = x[i] + step[i]
+                    trial[i] = lower[i] if value < lower[i] + 1e-12 else upper[i] if value > upper[i] - 1e-12 else value
+                reached = errors_at(trial, data, errors)
+                if reached < spread:
+                    break
+                damping = max(damping * 8, 1e-2)
+                if damping > 1e5:
+                    return spread
+            gain = length * np.log(spread / reached)
+            spread, damping = reached, max(damping / 6, 1e-8)
+            for i in range(len(x)):
+                x[i] = trial[i]
+            if gain < ENOUGH:
+                break
+        return spread
+
+    return _helper_for(errors_at, minimise)
+
+
+def _by_differences(errors_at: Errors) -> Slopes:
+    def differences(x: Vector, data: Any, errors: Vector, jacobian: Matrix) -> None:
+        for i in range(len(jacobian)):
+            kept, row = x[i], jacobian[i]
+            x[i] = kept + _NUDGE
+            is_allowed = errors_at(x, data, row) < np.inf
+            x[i] = kept
+            for t in range(len(errors)):
+                row[t] = (row[t] - errors[t]) / _NUDGE if is_allowed else 0.0
+
+    return _helper_for(errors_at, differences)
+
+
+def _helper_for(errors_at: Errors, function: Callable[..., Any]) -> Callable[..., Any]:
+    # Cached machine code is linked by name, so each kind's copy needs a name of its own.
+    function.__qualname__ = f"{errors_at.__module__}.{function.__name__}"
+    return helper(function)
 
 
 @helper
@@ -11,9 +84,9 @@ def normal_equations(jacobian: Matrix, errors: Vector, curvature: Matrix, gradie
     """Fill J J' and J e from a Jacobian with a row per parameter."""
     for i in range(len(gradient)):
         row = jacobian[i]
-        gradient[i] = _dot(row, errors)
+        gradient[i] = dot(row, errors)
         for j in range(i + 1):
-            curvature[i, j] = curvature[j, i] = _dot(row, jacobian[j])
+            curvature[i, j] = curvature[j, i] = dot(row, jacobian[j])
 
 
 @helper
@@ -53,7 +126,7 @@ def bounded_step(
 
 
 @helper
-def _dot(a: Vector, b: Vector) -> float:
+def dot(a: Vector, b: Vector) -> float:
     total = 0.0
     for i in range(len(a)):
         total += a[i] * b[i]

@@ -6,10 +6,13 @@ from pydantic import BaseModel, field_validator
 
 from hts_core.choices import Choice, Named
 from hts_core.models import MODELS
+from hts_core.models.regressors import Rule
 
 
 class ModelSettings(BaseModel):
     models: tuple[Any, ...] = ("ets",)
+    regressors: Any = None
+    regressor_aggregation: dict[str, Rule] = {}
 
     @property
     def model_choices(self) -> list[Choice]:

@@ -7,6 +7,7 @@ from data_lake import vintages
 from data_lake.vintages import Vintage
 from hts_core.history.changes import Changes, Edition, compare
 from hts_core.history.outliers import outlier_notes
+from hts_core.steps.fitted import check_models
 from hts_core.steps.planning import Plan, make_plan
 from hts_core.steps.reconciling import check_methods
 from tasks.errors import RunError
@@ -42,6 +43,7 @@ def check(run: Run, ingested: Output) -> Output:
     }
     output = run.cached("check", inputs, lambda: _examine(run, ref, vintage, previous))
     check_methods(ref.load, spec)
+    check_models(ref.load, run.settings, output.facts["horizon"])
     if not is_settled:
         _stop_at_large_revision(run, output)
         vintages.accept(run.lake, spec.name, vintage, run.record.raw)

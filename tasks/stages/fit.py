@@ -1,56 +1,88 @@
 """Fit: every model at every origin, in batches of series that are fanned out and stored one by one."""
 
 import hashlib
-from dataclasses import dataclass
+import threading
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import lru_cache
 
 from data_lake.lake import Lake
 from hts_core.choices import Choice
-from hts_core.models.fitting import batches, fit_window
+from hts_core.evaluation.backtest import refit_groups
+from hts_core.models.catalogue import takes_regressors
+from hts_core.models.fitting import View, batches, fit_views, parts_from, two_rounds, views_of
+from hts_core.models.regressors import Regressors, read_regressors
 from hts_core.models.settings import ModelSettings
-from hts_core.steps.fitted import fallback_notes
+from hts_core.steps.fitted import fallback_notes, regressor_notes
+from tasks.own_code import own_code_digest
 from tasks.run import Run, stage
+from tasks.side_tables import loaded
 from tasks.stage_records import Output, reuse_or_compute
 from tasks.stages.check import history_ref, identity, plan_of
-from tasks.stored import HistoryRef, load_fits, save_fits
+from tasks.stored import HistoryRef
+from tasks.stored_fits import load_fits, save_fits
+
+_loading = threading.Lock()
 
 
 @dataclass(frozen=True)
 class Batch:
+    """Some nodes, fitted at the first of `origins` and moved on to the others.
+
+    `regressors` is the settings that name them, as JSON, and `code` a digest of the user's own models. For a
+    model that needs the leaves' forecasts, `parts` has their files at each origin.
+    """
+
     history: HistoryRef
     model: Choice
-    origin: int
+    origins: tuple[int, ...]
     horizon: int
     start: int
     stop: int
     force: bool
+    regressors: str | None
+    code: str
+    parts: tuple[tuple[str, ...], ...] = ()
 
     @property
     def name(self) -> str:
-        return f"fit {self.model.label} origin {self.origin} nodes {self.start + 1}-{self.stop}"
+        return self.name_at(self.origins[0]) + (" on parts" if self.parts else "")
+
+    def name_at(self, origin: int) -> str:
+        return f"fit {self.model.label} origin {origin} nodes {self.start + 1}-{self.stop}"
 
     def run(self) -> Output:
         """The key is the batch's own numbers, so next month's backtest finds this month's fits."""
-        lake, history = Lake(self.history.lake), self.history.load()
-        window = history.window(self.origin, slice(self.start, self.stop))
+        lake, history, nodes = Lake(self.history.lake), self.history.load(), slice(self.start, self.stop)
+        with _loading:
+            regressors = _load_regressors(self.history, self.regressors, self.horizon) if self.regressors else {}
+        parts = [parts_from(history, load_fits(lake, files)) for files in self.parts]
+        views = list(views_of(history, nodes, self.origins, self.horizon, self.model, regressors, parts))
         inputs = {
-            "values": hashlib.sha256(window.values.tobytes() + window.reported.tobytes()).hexdigest(),
-            "shape": window.values.shape,
+            "views": [_digest(view) for view in views],
             "season": history.season,
             "horizon": self.horizon,
             "model": self.model.label,
+            "code": self.code,
         }
 
         def compute() -> Output:
-            return Output({"fits": save_fits(lake, fit_window(window, history.season, self.horizon, self.model))})
+            found = fit_views(views, history.season, self.horizon, self.model)
+            return Output({str(at): save_fits(lake, fits) for at, fits in zip(self.origins, found, strict=True)})
 
         return reuse_or_compute(lake, "batch", inputs, compute, self.force)
 
 
 @stage
 def fit(run: Run, checked: Output) -> Output:
-    inputs = {**identity(checked), **run.spec.model_dump(mode="json", include=set(ModelSettings.model_fields))}
+    inputs = {
+        **identity(checked),
+        **run.spec.model_dump(mode="json", include=set(ModelSettings.model_fields)),
+        "refit_every": run.spec.backtest.refit_every,
+        "code": own_code_digest(run.spec.model_choices),
+    }
     output = run.cached("fit", inputs, lambda: _fit_all(run, checked))
-    count = len(output.files)
+    count = output.facts["batches"]
     fitted = output.facts["fitted"] if output.computed else 0
     detail = f"{count:,} batches" if fitted in (0, count) else f"{fitted:,} batches fitted, {count - fitted:,} reused"
     return Output(output.files, {"notes": output.facts["notes"], "detail": detail}, output.computed)
@@ -62,21 +94,57 @@ def files_of(fitted: Output, model: Choice, origin: int) -> list[str]:
 
 
 def _fit_all(run: Run, checked: Output) -> Output:
-    ref, plan = history_ref(run, checked), plan_of(checked)
-    todo = [
-        Batch(ref, model, origin, plan.horizon, nodes.start, nodes.stop, "fit" in run.forced)
-        for model in run.spec.model_choices
-        for origin in plan.origins
-        for nodes in batches(checked.facts["nodes"], origin)
+    history, groups = history_ref(run, checked).load(), _groups(run, checked)
+    rounds = [
+        two_rounds(history.hierarchy, [slice(b.start, b.stop) for b in group], group[0].model) for group in groups
     ]
-    files, fitted = {}, 0
-    for batch, output in zip(todo, run.fan_out(todo), strict=True):
-        files[batch.name] = output.files["fits"]
-        fitted += output.computed
-        run.watcher.advanced("fit", len(files), len(todo))
+    pairs = [(group[first], group[second]) for group, (first, second) in zip(groups, rounds, strict=True)]
+    count, computed = sum(len(first) + len(second) for first, second in pairs), []
+    # Filled in the order of the nodes, whichever round a batch is in.
+    files = {batch.name_at(origin): "" for group in groups for batch in group for origin in batch.origins}
 
-    notes = []
+    def fit_round(todo: Sequence[Batch]) -> None:
+        for batch, output in zip(todo, run.fan_out(todo), strict=True):
+            files.update({batch.name_at(origin): output.files[str(origin)] for origin in batch.origins})
+            computed.append(output.computed)
+            run.watcher.advanced("fit", len(computed), count)
+
+    def on_parts(batch: Batch, first: Sequence[Batch]) -> Batch:
+        return replace(batch, parts=tuple(tuple(files[part.name_at(at)] for part in first) for at in batch.origins))
+
+    fit_round([batch for first, _ in pairs for batch in first])
+    if later := [on_parts(batch, first) for first, second in pairs for batch in second]:
+        fit_round(later)
+
+    notes = regressor_notes(run.spec)
     for model in run.spec.model_choices:
-        fits = load_fits(run.lake, files_of(Output(files), model, plan.origins[-1]))
-        notes += fallback_notes(ref.load(), model, fits.models)
-    return Output(files, {"notes": notes, "fitted": fitted}, computed=fitted > 0)
+        fits = load_fits(run.lake, files_of(Output(files), model, history.periods))
+        notes += fallback_notes(history, model, fits.models)
+    return Output(files, {"notes": notes, "batches": count, "fitted": sum(computed)}, computed=any(computed))
+
+
+def _groups(run: Run, checked: Output) -> list[list[Batch]]:
+    """For each model and each run of origins that share a fit, the batches that make up the hierarchy."""
+    spec, ref, plan, groups = run.spec, history_ref(run, checked), plan_of(checked), []
+    table = spec.model_dump_json(include={"regressors", "regressor_aggregation"}) if spec.regressors else None
+    for model in spec.model_choices:
+        rest = "fit" in run.forced, table if takes_regressors(model) else None, own_code_digest([model])
+        for origins in refit_groups(plan.origins, spec.backtest):
+            cuts = batches(checked.facts["nodes"], origins[0])
+            groups.append([Batch(ref, model, origins, plan.horizon, cut.start, cut.stop, *rest) for cut in cuts])
+    return groups
+
+
+@lru_cache(maxsize=1)
+def _load_regressors(history: HistoryRef, named: str, horizon: int) -> Regressors:
+    settings = loaded(Lake(history.lake), ModelSettings.model_validate_json(named))
+    return read_regressors(settings.regressors, settings.regressor_aggregation, history.load(), horizon)
+
+
+def _digest(view: View) -> str:
+    window, around = view
+    described = window.values.shape, around.calendar, around.levels, list(around.regressors), list(around.parts)
+    sha = hashlib.sha256(repr(described).encode())
+    for array in (window.values, window.reported, *around.regressors.values(), *around.parts.values()):
+        sha.update(array.tobytes())
+    return sha.hexdigest()

@@ -13,7 +13,8 @@ from tasks.run_records import now
 from tasks.stage_records import Output
 from tasks.stages.check import history_ref, identity, plan_of
 from tasks.stages.fit import files_of
-from tasks.stored import load_candidates, load_fits
+from tasks.stored import load_candidates
+from tasks.stored_fits import load_fits
 
 FOLDER = "published"
 # A forecast is published anew only if one of these differs from the latest.

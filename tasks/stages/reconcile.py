@@ -10,7 +10,8 @@ from tasks.run import Run, stage
 from tasks.stage_records import Output
 from tasks.stages.check import history_ref, identity, plan_of
 from tasks.stages.fit import files_of
-from tasks.stored import load_fits, save_candidates
+from tasks.stored import save_candidates
+from tasks.stored_fits import load_fits
 
 
 @stage

@@ -3,33 +3,53 @@
 All forms share one vector x: alpha, beta / alpha, gamma / (1 - alpha), phi, the initial level and slope,
 then an initial state per season. As ratios, the usual limits on the smoothing parameters are a box.
 A form without a trend has zero for its ratio and slope; one without seasons has a single state of zero.
+With a multiplicative trend (`growing`), the slope is the ratio of one level to the last.
 """
+
+from typing import Any
 
 import numpy as np
 
 from hts_core.arrays import Matrix, Vector
-from hts_core.models.kernel import helper
+from hts_core.models.kernel import formula, helper
+from hts_core.models.polynomials import is_stable
 
 ALPHA, BETA, GAMMA, PHI, LEVEL, SLOPE, SEASONS = range(7)
+NONE, ADDITIVE, MULTIPLICATIVE, DAMPED, DAMPED_MULTIPLICATIVE = range(5)
 
 # Derivatives decay geometrically. This keeps them out of the subnormal range, where arithmetic is slow.
 _TINY = 1e-100
 
 
+@formula
+def look_ahead(level: Any, slope: Any, season: Any, phi: float, scaled_seasons: bool, growing: bool) -> Any:
+    """The next period's trend, the damped slope that leads to it, and the fitted value."""
+    growth = slope**phi if growing else phi * slope
+    trend = level * growth if growing else level + growth
+    return trend, growth, trend * season if scaled_seasons else trend + season
+
+
+@formula
+def correct(trend: Any, growth: Any, season: Any, error: Any, x: Vector, scaled_seasons: bool, growing: bool) -> Any:
+    """The level, slope and season once that period's error is known."""
+    shock = error / season if scaled_seasons else error
+    return (
+        trend + x[ALPHA] * shock,
+        growth + x[ALPHA] * x[BETA] * (shock * growth / trend if growing else shock),
+        season + (1.0 - x[ALPHA]) * x[GAMMA] * (error / trend if scaled_seasons else error),
+    )
+
+
 @helper
-def smooth(y: Vector, x: Vector, scaled_seasons: bool, fitted: Vector, final: Vector) -> None:
+def smooth(y: Vector, x: Vector, scaled_seasons: bool, growing: bool, fitted: Vector, final: Vector) -> None:
     """Fill `fitted` with the one-step forecasts, and `final` with x as it stands after the last period."""
-    alpha, beta, gamma, phi = x[ALPHA], x[ALPHA] * x[BETA], (1.0 - x[ALPHA]) * x[GAMMA], x[PHI]
     for i in range(len(x)):
         final[i] = x[i]
     level, slope, at = x[LEVEL], x[SLOPE], SEASONS
     for t in range(len(y)):
-        trend, season = level + phi * slope, final[at]
-        fitted[t] = trend * season if scaled_seasons else trend + season
-        error = 0.0 if np.isnan(y[t]) else y[t] - fitted[t]
-        shock = error / season if scaled_seasons else error
-        level, slope = trend + alpha * shock, phi * slope + beta * shock
-        final[at] = season + gamma * (error / trend if scaled_seasons else error)
+        trend, growth, mean = look_ahead(level, slope, final[at], x[PHI], scaled_seasons, growing)
+        fitted[t], error = mean, 0.0 if np.isnan(y[t]) else y[t] - mean
+        level, slope, final[at] = correct(trend, growth, final[at], error, x, scaled_seasons, growing)
         at = at + 1 if at + 1 < len(x) else SEASONS
     final[LEVEL], final[SLOPE] = level, slope
 
@@ -127,8 +147,8 @@ def error_jacobian(y: Vector, fitted: Vector, errors: Vector, relative: bool, sl
 def is_forecastable(x: Vector) -> bool:
     """Whether old observations lose their weight: the equivalent ARIMA model must be invertible.
 
-    Within the usual limits only a trend and seasons together can fail. This is the Schur-Cohn test, on a
-    slightly wider circle, since seasons that hardly change put roots next to the unit one.
+    Within the usual limits only a trend and seasons together can fail. The test is on a slightly
+    wider circle, since seasons that hardly change put roots next to the unit one.
     """
     period = len(x) - SEASONS
     if period == 1 or x[BETA] == 0.0:
@@ -140,15 +160,4 @@ def is_forecastable(x: Vector) -> bool:
     terms[1] = alpha + phi * beta - phi
     terms[period] += gamma - 1.0
     terms[period + 1] = phi * (1.0 - alpha - gamma)
-    power = 1.0
-    for k in range(1, period + 2):
-        power /= 1.0 + 0.01 / period
-        terms[k] *= power
-    for order in range(period + 1, 0, -1):
-        reflection = terms[order]
-        if not abs(reflection) < 1.0:
-            return False
-        for k in range(1, order // 2 + 1):
-            low, high, norm = terms[k], terms[order - k], 1.0 - reflection * reflection
-            terms[k], terms[order - k] = (low - reflection * high) / norm, (high - reflection * low) / norm
-    return True
+    return is_stable(terms, 1.0 / (1.0 + 0.01 / period))

@@ -11,6 +11,7 @@ import hts_core
 from hts_core.models.ets.model import ets
 from hts_core.models.ets.recursion import SEASONS, differentiate, is_forecastable
 from hts_core.models.ets.search import evaluate, select
+from hts_core.models.interface import Context
 from tests.hts_core.samples import history_of, noisy
 
 FORMS = [form for form in product("AM", ["N", "A", "Ad"], "NAM") if (form[0], form[2]) != ("A", "M")]
@@ -31,7 +32,7 @@ def statsmodels_model(y, error, trend, season, **start):
 
 
 def log_likelihood(y, x, error, season):
-    return -len(y) / 2 * (np.log(2 * np.pi * evaluate(y, x, error == "M", season == "M")[0]) + 1)
+    return -len(y) / 2 * (np.log(2 * np.pi * evaluate(y, x, error == "M", season == "M", False)[0]) + 1)
 
 
 @pytest.mark.parametrize(("error", "trend", "season"), FORMS)
@@ -67,18 +68,19 @@ def test_the_derivatives_match_finite_differences_across_a_gap(season):
     differentiate.py_func(y, x, season == "M", found)
     for at in range(len(x) - 1):
         nudge = 1e-6 * (np.eye(len(x))[at] - np.eye(len(x))[-1] * (at >= SEASONS))
-        above, below = (evaluate(y, x + sign * nudge, False, season == "M")[1] for sign in (1, -1))
+        above, below = (evaluate(y, x + sign * nudge, False, season == "M", False)[1] for sign in (1, -1))
         np.testing.assert_allclose(found[:, at], (above - below) / 2e-6, atol=1e-7)
 
 
 def test_forecastability_is_that_of_the_discount_matrix():
+    forecastable = numba.njit(lambda x: is_forecastable(x))
     rng, period, verdicts = np.random.default_rng(0), 12, set()
     for alpha, beta, gamma, phi in rng.uniform([0, 0, 0, 0.8], 1, (150, 4)):
         transition = np.zeros((period + 2, period + 2))
         transition[:2, :2], transition[2:, 2:] = [[1, phi], [0, phi]], np.roll(np.eye(period), 1, axis=0)
         gain = np.r_[alpha, alpha * beta, (1 - alpha) * gamma, np.zeros(period - 1)]
         radius = np.abs(np.linalg.eigvals(transition - np.outer(gain, np.r_[1, phi, np.zeros(period - 1), 1]))).max()
-        verdicts.add(verdict := is_forecastable.py_func(np.r_[alpha, beta, gamma, phi, np.zeros(2 + period)]))
+        verdicts.add(verdict := forecastable(np.r_[alpha, beta, gamma, phi, np.zeros(2 + period)]))
         assert verdict == (radius < 1 + 0.01 / period)
     assert verdicts == {True, False}
 
@@ -89,33 +91,33 @@ def test_the_search_reaches_statsmodels_maximum(error, trend, season):
     with warnings.catch_warnings(action="ignore"):
         theirs = statsmodels_model(y, error, trend, season).fit(disp=False)
     size = 3 + 2 * (trend != "N") + (trend == "Ad") + 4 * (season != "N")
-    aicc = ets(y, 4, form=error + trend + season).parameters["aicc"]
+    aicc = ets(y, Context(4), form=error + trend + season).parameters["aicc"]
     assert -(aicc - 2 * size * len(y) / (len(y) - size - 1)) / 2 >= theirs.llf - 0.1
 
 
 def test_the_choice_is_the_lowest_aicc_of_the_fifteen_forms():
-    each = {fit.form: fit.parameters["aicc"] for fit in (ets(Y, 4, form="".join(form)) for form in FORMS)}
+    each = {fit.form: fit.parameters["aicc"] for fit in (ets(Y, Context(4), form="".join(form)) for form in FORMS)}
     assert len(each) == 15
-    assert ets(Y, 4).form == min(each, key=each.get)
+    assert ets(Y, Context(4)).form == min(each, key=each.get)
 
 
 @pytest.mark.parametrize("kind", ["A", "M"])
 def test_a_noiseless_trend_and_season_are_continued_exactly(kind):
     line, seasons = 50 + 0.5 * np.arange(58), np.resize([1.2, 0.7, 1.0, 1.1], 58)
     y = line * seasons if kind == "M" else line + 10 * seasons
-    fit = ets(y[:50], 4)
+    fit = ets(y[:50], Context(4))
     np.testing.assert_allclose(fit.forecast(8), y[50:], rtol=1e-6)
     assert not fit.residuals.any()
 
 
 def test_a_damped_forecast_levels_off_at_the_rate_phi():
-    fit = ets(np.cumsum(noisy(1, 40)), 1, form="AAdN")
+    fit = ets(np.cumsum(noisy(1, 40)), Context(1), form="AAdN")
     rises = np.diff(fit.forecast(5))
     np.testing.assert_allclose(rises[1:] / rises[:-1], fit.parameters["phi"])
 
 
 def test_data_with_a_zero_gets_no_multiplicative_part():
-    assert "M" not in ets(np.r_[0.0, Y[1:] ** 4], 4).form
+    assert "M" not in ets(np.r_[0.0, Y[1:] ** 4], Context(4)).form
 
 
 @pytest.mark.parametrize(("freq", "season", "cycles"), [("W", 52, 4), ("h", 24, 20), ("h", 168, 6), ("30min", 48, 10)])

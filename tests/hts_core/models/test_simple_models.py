@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from hts_core.models.interface import CannotFit
+from hts_core.models.interface import CannotFit, Context
 from hts_core.models.simple import drift, naive, seasonal_naive
 
 NAN = np.nan
@@ -19,11 +19,11 @@ NAN = np.nan
     ],
 )
 def test_forecasts_and_residuals_are_those_worked_by_hand(model, y, forecasts, residuals):
-    fit = model(np.array(y, dtype=float), 2)
+    fit = model(np.array(y, dtype=float), Context(2))
     np.testing.assert_array_equal(fit.forecast(3), forecasts)
     np.testing.assert_array_equal(fit.residuals, residuals)
 
 
 def test_seasonal_naive_needs_a_value_for_every_season():
     with pytest.raises(CannotFit, match="no full season of 4"):
-        seasonal_naive(np.ones(3), 4)
+        seasonal_naive(np.ones(3), Context(4))

@@ -1,0 +1,61 @@
+"""`arima` with `engine: statsmodels`: SARIMAX estimates and forecasts the form that the search chose."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from statsmodels.tsa.statespace.sarimax import SARIMAX
+
+from hts_core.arrays import Matrix, Vector
+from hts_core.models.arima.fitted import START_UP, Estimate
+from hts_core.models.arima.search import CONSTANT
+from hts_core.models.interface import Context, Fitted
+from hts_core.models.preparing import failing_to, quietly
+
+
+@dataclass(frozen=True, eq=False)
+class Sarimax(Fitted):
+    estimate: Estimate
+    context: Context
+    result: Any
+
+    @property
+    def sigma(self) -> float:
+        return self.estimate.design.scale * float(np.sqrt(self.result.params[-1]))
+
+    def advance(self, y: Vector, context: Context) -> Fitted:
+        return refit(self.estimate, y, context, self.result.params)
+
+    def forecast(self, horizon: int) -> Vector:
+        terms = _terms(self.estimate, self.context, len(self.y), horizon)
+        return self.estimate.design.scale * self.result.forecast(horizon, exog=terms)
+
+    def impulse(self, horizon: int) -> Vector:
+        return self.result.impulse_responses(horizon).reshape(-1)[:horizon]
+
+
+def refit(estimate: Estimate, y: Vector, context: Context, fixed: Vector | None = None) -> Fitted:
+    """Estimate the parameters again, or with `fixed` ones only filter."""
+    design, (p, q, seasonal_p, seasonal_q, _) = estimate.design, estimate.orders.tolist()
+    seasonal = (seasonal_p, design.seasonal_d, seasonal_q)
+    with failing_to("arima"), quietly():
+        terms = _terms(estimate, context, 0, len(y))
+        model = SARIMAX(y / design.scale, terms, (p, design.d, q), (*seasonal, design.season if any(seasonal) else 0))
+        fixed = model.fit(disp=False, maxiter=200, return_params=True) if fixed is None else fixed
+        result = model.filter(fixed, cov_type="none")
+    is_starting = result.filter_results.forecasts_error_cov[0, 0] > START_UP * fixed[-1]
+    residuals = np.where(is_starting, np.nan, result.resid * design.scale)
+
+    # Ours list the ARMA terms first, and statsmodels lists them after the regressors.
+    names, count = list(estimate.parameters)[:-1], model.k_exog
+    units = np.array([*design.regressors.values(), 1.0])[:count]
+    values = [*fixed[count:-1], *(fixed[:count] * design.scale / units)]
+    parameters = dict(zip(names, map(float, values), strict=True))
+    parameters["aicc"] = float(result.aicc + 2 * result.nobs_effective * np.log(design.scale))
+    return Sarimax(estimate.form, parameters, y, residuals, estimate, context, result, lag_terms=len(estimate.x))
+
+
+def _terms(estimate: Estimate, context: Context, first: int, count: int) -> Matrix | None:
+    terms = estimate.design.terms(context, first + count)[:, first:]
+    terms = terms if estimate.orders[CONSTANT] else terms[:-1]
+    return terms.T if len(terms) else None

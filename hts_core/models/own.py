@@ -1,0 +1,92 @@
+"""A user's own model, named `package.module:Name`.
+
+That is a function as `interface.py` describes, or a class with statsforecast's interface.
+"""
+
+import inspect
+import sys
+from collections.abc import Callable, Mapping
+from functools import partial, reduce
+from importlib import import_module, invalidate_caches
+from pathlib import Path
+from typing import Any
+
+from hts_core.arrays import Vector
+from hts_core.choices import options_of
+from hts_core.errors import InputError
+from hts_core.models.foreign import fit_foreign
+from hts_core.models.interface import Context, Fitted
+
+
+def is_own(name: str) -> bool:
+    return ":" in name
+
+
+def module_of(name: str) -> Any:
+    module = name.partition(":")[0]
+    if module in sys.modules:
+        return import_module(module)
+    # Last on the path, so that the folder's own `flows/` or `tasks.py` cannot displace an installed package.
+    if (folder := str(Path.cwd())) not in sys.path:
+        sys.path.append(folder)
+    invalidate_caches()
+    try:
+        return import_module(module)
+    except (Exception, SystemExit) as error:
+        raise InputError(
+            f'The model "{name}" cannot be imported ({type(error).__name__}: {error}). '
+            f"Its module must be installed, or lie in {folder} under a name that no installed package has."
+        ) from None
+
+
+def model_function(name: str) -> Callable[..., Fitted]:
+    target = _target(name)
+    return partial(_fit_class, target) if inspect.isclass(target) else target
+
+
+def options(name: str) -> Mapping[str, Any]:
+    """A function's options are typed as ours are; a class takes its constructor's arguments as they come."""
+    target = _target(name)
+    if inspect.isfunction(target):
+        return options_of(target)
+    return dict.fromkeys(inspect.signature(target).parameters, Any)
+
+
+def takes_any_option(name: str) -> bool:
+    return any(given.kind is given.VAR_KEYWORD for given in inspect.signature(_target(name)).parameters.values())
+
+
+def check_options(name: str, given: Mapping[str, Any]) -> None:
+    """Refuse now what would otherwise make every series fall back."""
+    target = _target(name)
+    try:
+        if inspect.isclass(target):
+            _build(target, given, season=12)
+        else:
+            inspect.signature(target).bind("y", "context", **given)
+    except Exception as error:
+        raise InputError(f'The model "{name}" cannot be set up ({type(error).__name__}: {error}).') from None
+
+
+def _target(name: str) -> Any:
+    module, attribute = module_of(name), name.partition(":")[2]
+    try:
+        target = reduce(getattr, attribute.split("."), module)
+    except AttributeError:
+        raise InputError(
+            f'The model "{name}" cannot be imported: {getattr(module, "__file__", None) or module.__name__} has no '
+            f'"{attribute}". If that is not your file, give yours a name that no installed package has.'
+        ) from None
+    has_methods = (hasattr(target, "fit") and hasattr(target, "predict")) or hasattr(target, "forecast")
+    if not (has_methods if inspect.isclass(target) else callable(target)):
+        raise InputError(f'The model "{name}" must be a function, or a class with fit and predict or with forecast.')
+    return target
+
+
+def _build(kind: type, given: Mapping[str, Any], season: int) -> Any:
+    seasonal = {"season_length": season} if "season_length" in inspect.signature(kind).parameters else {}
+    return kind(**{**seasonal, **given})
+
+
+def _fit_class(kind: type, y: Vector, context: Context, /, **given: Any) -> Fitted:
+    return fit_foreign(partial(_build, kind, given, context.season), y, context)
