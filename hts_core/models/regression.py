@@ -13,7 +13,7 @@ from hts_core.models.preparing import FEWEST_VALUES, quietly, refuse_intermitten
 from hts_core.models.steady import persistent
 
 FOLDS = 5
-PENALTIES = np.geomspace(1, 1e-3, 25)
+PENALTIES = np.geomspace(1, 1e-4, 25)
 """As shares of the least penalty that leaves out every term."""
 # A longer season gets waves in place of a term for each period.
 MOST_DUMMIES, WAVES, YEARLY_WAVES = 24, 8, 3
@@ -88,7 +88,7 @@ def _path(columns: Matrix, target: Vector, penalties: Vector) -> tuple[Matrix, V
     centred = np.asfortranarray(columns - means)
     with quietly():
         products = {"precompute": centred.T @ centred, "Xy": centred.T @ (target - mean)}
-        weights = lasso_path(centred, target - mean, alphas=penalties, check_input=False, **products)[1]
+        weights = lasso_path(centred, target - mean, alphas=penalties, tol=1e-6, check_input=False, **products)[1]
     return weights, mean - means @ weights
 
 

@@ -3,13 +3,12 @@
 from dataclasses import replace
 
 import numpy as np
+from statsmodels.tsa.seasonal import seasonal_decompose
 
 from hts_core.arrays import Vector
 from hts_core.models.adjusted import Adjustment
 from hts_core.models.diagnostics import autocorrelations
 from hts_core.models.ets.model import smoothed_rest
-from hts_core.models.ets.recursion import SEASONS
-from hts_core.models.ets.start import start_seasons
 from hts_core.models.interface import Context, Fitted
 from hts_core.models.preparing import interpolated, refuse_intermittent, varying_values
 
@@ -23,9 +22,9 @@ def theta(y: Vector, context: Context) -> Fitted:
     refuse_intermittent(y, season)
     adjustment = Adjustment("theta", {})
     if season > 1 and len(known) >= 2 * season and _is_seasonal(y, season):
-        scaled, x = bool(known.min() > 0), np.zeros(SEASONS + season)
-        start_seasons(interpolated(y).copy(), scaled, x)
-        adjustment = Adjustment(f"theta[{season}]", {season: x[SEASONS:]}, scaled)
+        scaled = bool(known.min() > 0)
+        parts = seasonal_decompose(interpolated(y), "multiplicative" if scaled else "additive", period=season)
+        adjustment = Adjustment(f"theta[{season}]", {season: parts.seasonal[:season]}, scaled)
     time = np.flatnonzero(~np.isnan(y))
     slope = float(np.polyfit(time, adjustment.remove(y)[time], 1)[0])
     return replace(adjustment, slope=slope / 2).fit(smoothed_rest("ANN"), y, context)

@@ -47,11 +47,10 @@ def refit(estimate: Estimate, y: Vector, context: Context, fixed: Vector | None 
     residuals = np.where(is_starting, np.nan, result.resid * design.scale)
 
     # Ours list the ARMA terms first, and statsmodels lists them after the regressors.
-    names, count = list(estimate.parameters)[:-1], model.k_exog
+    count = model.k_exog
     units = np.array([*design.regressors.values(), 1.0])[:count]
-    values = [*fixed[count:-1], *(fixed[:count] * design.scale / units)]
-    parameters = dict(zip(names, map(float, values), strict=True))
-    parameters["aicc"] = float(result.aicc + 2 * result.nobs_effective * np.log(design.scale))
+    values = [*fixed[count:-1], *(fixed[:count] * design.scale / units), estimate.aicc]
+    parameters = dict(zip(estimate.parameters, map(float, values), strict=True))
     return Sarimax(estimate.form, parameters, y, residuals, estimate, context, result, lag_terms=len(estimate.x))
 
 

@@ -1,7 +1,7 @@
 """A fitted ETS form: its forecasts, their variances and its paths."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -41,7 +41,7 @@ class Estimate:
             **({"beta": alpha * beta} if kind.trend != NONE else {}),
             **({"gamma": (1 - alpha) * gamma} if kind.season != NONE else {}),
             **({"phi": phi} if kind.damped else {}),
-            "aicc": self.aicc + 2 * len(errors) * float(np.log(self.scale)),
+            "aicc": self.aicc,
         }
         return Ets(
             f"{self.name}({kind.letters})",
@@ -53,6 +53,12 @@ class Estimate:
             0.0 if is_exact else float(np.sqrt(errors @ errors / (len(errors) - self.size + 1))),
             outliers=tuple(np.flatnonzero(known & (taken != scaled)).tolist()),
         )
+
+
+def best_of(estimates: Iterable[Estimate], count: int) -> Estimate | None:
+    """The lowest AICc, which is then restated in the units of the data's `count` values."""
+    best = min(estimates, key=lambda estimate: estimate.aicc, default=None)
+    return best and replace(best, aicc=best.aicc + 2 * count * float(np.log(best.scale)))
 
 
 def perfect_fit(scaled: Vector) -> float:

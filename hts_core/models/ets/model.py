@@ -7,7 +7,7 @@ from typing import Literal
 import numpy as np
 
 from hts_core.arrays import Vector
-from hts_core.models.ets.fitted import Estimate, perfect_fit
+from hts_core.models.ets.fitted import Estimate, best_of, perfect_fit
 from hts_core.models.ets.forms import ANY_FORM, Form, Pattern, candidates
 from hts_core.models.ets.growth import refit_growing
 from hts_core.models.ets.recursion import ADDITIVE, DAMPED, NONE, SEASONS
@@ -37,7 +37,7 @@ def ets(
         from hts_core.models.ets.engine import estimates
     else:
         estimates = _estimates
-    best = min(estimates(y / scale, scale, period, forms), key=lambda estimate: estimate.aicc, default=None)
+    best = best_of(estimates(y / scale, scale, period, forms), len(known))
     if best is None:
         raise CannotFit(f"too few or non-positive values for the form {form}", "ets" if form != ANY_FORM else "naive")
     if form == ANY_FORM and best.kind.season == NONE:

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.stats import siegelslopes
 
 from hts_core.arrays import Vector
-from hts_core.models.ets.fitted import Estimate
+from hts_core.models.ets.fitted import Estimate, best_of
 from hts_core.models.ets.forms import ANY_FORM, Form, Pattern, candidates
 from hts_core.models.ets.recursion import LEVEL, MULTIPLICATIVE, NONE
 from hts_core.models.ets.robust_search import MAD, clean, search
@@ -45,9 +45,9 @@ def robust_ets(y: Vector, context: Context, *, form: Pattern = ANY_FORM) -> Fitt
         if np.isfinite(criterion):
             aicc = criterion + 2 * size * count / (count - size - 1)
             estimates.append(Estimate(kind, partial(_run, kind, x, scales), scale, size, aicc, "robust ETS"))
-    if not estimates:
+    if not (best := best_of(estimates, len(known))):
         raise CannotFit(f"the form {form} has no robust fit to this series", "ets")
-    return min(estimates, key=lambda estimate: estimate.aicc).on(y)
+    return best.on(y)
 
 
 def _start(first: Vector, period: int, sloped: bool, season: int) -> tuple[Vector, Vector] | None:

@@ -4,10 +4,10 @@ import numpy as np
 
 from hts_core.arrays import Vector
 from hts_core.models.ets.recursion import LEVEL, SEASONS, SLOPE
-from hts_core.models.kernel import helper, kernel
+from hts_core.models.kernel import helper
 
 
-@kernel
+@helper
 def start_seasons(y: Vector, scaled: bool, x: Vector) -> None:
     """Set the seasons of x to the mean deviations from a centred moving average."""
     period = len(x) - SEASONS

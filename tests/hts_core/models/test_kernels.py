@@ -1,0 +1,68 @@
+"""Compiling and caching, in processes of their own on a copy of the package."""
+
+import os
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+import hts_core
+from hts_core.choices import Choice
+from hts_core.models.fitting import warm_up
+
+# Croston's method runs the smallest kernel there is.
+SCRIPT = """
+import sys
+from hts_core.choices import Choice
+from hts_core.models.fitting import warm_up
+warm_up([Choice("croston")], lambda: print("compiling"))
+from hts_core.models.ets.search import evaluate, select
+assert evaluate.signatures and not select.signatures
+assert not {"statsmodels", "sklearn", "hts_core.models.arima"} & sys.modules.keys()
+"""
+
+
+@pytest.fixture
+def read_only(tmp_path):
+    """A file in the place of each cache folder stops root too, which file modes do not."""
+    package = tmp_path / "hts_core"
+    shutil.copytree(Path(hts_core.__file__).parent, package, ignore=shutil.ignore_patterns("__pycache__"))
+    for marker in list(package.rglob("__init__.py")):
+        marker.with_name("__pycache__").touch()
+    return tmp_path
+
+
+def compiles(folder):
+    inherited = {key: value for key, value in os.environ.items() if not key.startswith("NUMBA")}
+    places = {"PYTHONPATH": str(folder), "HOME": str(folder / "home"), "XDG_CACHE_HOME": str(folder / "home/cache")}
+    done = subprocess.run([sys.executable, "-c", SCRIPT], cwd=folder, env=inherited | places, capture_output=True)
+    assert (done.returncode, done.stderr) == (0, b"")
+    return done.stdout.split() == [b"compiling"]
+
+
+def edit(path):
+    path.write_text(f"{path.read_text()}\n# edited\n")
+
+
+def test_a_read_only_package_compiles_once_and_again_only_when_its_own_helpers_change(read_only):
+    assert compiles(read_only)
+    assert list((read_only / "home").rglob("*.nbc"))
+    edit(read_only / "hts_core/models/arima/likelihood.py")
+    assert not compiles(read_only)
+    edit(read_only / "hts_core/models/polynomials.py")
+    assert compiles(read_only)
+
+
+def test_kernels_work_where_nothing_can_be_written(read_only):
+    (read_only / "home").touch()
+    assert compiles(read_only)
+    assert not list(read_only.rglob("*.nbc"))
+
+
+def test_kernels_that_are_loaded_bring_no_message():
+    models, calls = [Choice("ensemble"), Choice("dshw", {"season": 168})], []
+    warm_up(models)
+    warm_up(models, lambda: calls.append(1))
+    assert not calls
