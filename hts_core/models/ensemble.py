@@ -7,7 +7,7 @@ from typing import Annotated
 import numpy as np
 from pydantic import Field
 
-from hts_core.arrays import Matrix, Vector, ratio
+from hts_core.arrays import Matrix, Vector
 from hts_core.models.catalogue import DEFAULT_MEMBERS, InnerModel, as_choice
 from hts_core.models.interface import Context, Fitted
 from hts_core.models.series import SeriesFit, fit_series
@@ -45,14 +45,14 @@ def _mean_of(members: Sequence[SeriesFit], y: Vector) -> Fitted:
     each = np.array([member.residuals for member in members])
     residuals = each.mean(axis=0)
     known = ~np.isnan(residuals)
-    narrowing = ratio(np.linalg.norm(residuals[known]), np.linalg.norm(each[:, known], axis=1).mean(), otherwise=1.0)
+    usual = np.linalg.norm(each[:, known], axis=1).mean()
     return Ensemble(
         f"mean of {'; '.join(member.form for member in members)}",
         {f"{m.asked.label}.{name}": value for m in members for name, value in m.parameters.items()},
         y,
         residuals,
         members,
-        float(narrowing),
+        float(np.linalg.norm(residuals[known]) / usual) if usual else 1.0,
         outliers=tuple(sorted({at for member in members for at in member.outliers})),
         caveat="; ".join(member.caveat for member in members if member.caveat) or None,
     )

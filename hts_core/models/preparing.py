@@ -51,9 +51,9 @@ def rounded(scaled: Matrix) -> Matrix:
 
 
 @contextmanager
-def quietly() -> Iterator[None]:
+def quietly(category: type[Warning] = Warning) -> Iterator[None]:
     """Silence a library's warnings. The filters belong to the process, so threads take turns."""
-    with _warning_filters, warnings.catch_warnings(action="ignore"):
+    with _warning_filters, warnings.catch_warnings(action="ignore", category=category):
         yield
 
 

@@ -4,10 +4,10 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 
 import numpy as np
-from sklearn.linear_model import lasso_path
-from sklearn.model_selection import KFold
+from sklearn.linear_model import lasso_path  # type: ignore[import-untyped, unused-ignore]
+from sklearn.model_selection import KFold  # type: ignore[import-untyped, unused-ignore]
 
-from hts_core.arrays import Matrix, Vector
+from hts_core.arrays import Mask, Matrix, Vector
 from hts_core.models.interface import CannotFit, Context, Fitted
 from hts_core.models.preparing import FEWEST_VALUES, quietly, refuse_intermittent, rounded, varying_values
 from hts_core.models.steady import persistent
@@ -18,6 +18,10 @@ PENALTIES = np.geomspace(1, 1e-4, 25)
 # A longer season gets waves in place of a term for each period.
 MOST_DUMMIES, WAVES, YEARLY_WAVES = 24, 8, 3
 DAYS_IN_A_YEAR = 365.25
+# The lasso costs the square of its terms, so beyond this many the parts that vary least are only summed.
+MOST_PARTS = 200
+# As a share of the variance, how far the final fit may be from its optimum.
+LARGEST_GAP = 1e-3
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,18 +59,24 @@ def regression(y: Vector, context: Context, *, parts: bool = False) -> Fitted:
     known = ~np.isnan(target)
     if known.sum() < FEWEST_VALUES:
         raise CannotFit("its parts have too few fitted values", "ets")
-    terms = {name: values[known] for name, values in _terms(context, on_parts, len(y))}
-    terms = {name: values for name, values in terms.items() if np.ptp(values) > 1e-9 * np.abs(values).max()}
-    # It takes two years to tell the time of year from the trend.
-    if context.calendar and (context.calendar.dates(len(y), 1)[0] - context.calendar.dates(0, 1)[0]).days < 2 * 365:
-        terms = {name: values for name, values in terms.items() if not name.startswith("year ")}
-
+    terms = _usable_terms(context, on_parts, known)
     columns, scale = np.column_stack(list(terms.values())), np.nanstd(y)
     means, units = columns.mean(axis=0), columns.std(axis=0)
     weights, error = _lasso(rounded((columns - means) / units), rounded(target[known] / scale))
     slopes = weights * scale / units
     kept = {name: float(slope) for name, slope in zip(terms, slopes, strict=True) if slope}
     return _on(y, context, {"intercept": float(target[known].mean() - slopes @ means), **kept}, on_parts, error * scale)
+
+
+def _usable_terms(context: Context, on_parts: bool, known: Mask) -> dict[str, Vector]:
+    """The terms that vary, in the `known` periods."""
+    terms = {name: values[known] for name, values in _terms(context, on_parts, len(known))}
+    parts = sorted((name for name in terms if name.startswith("part ")), key=lambda name: -terms[name].std())
+    left_out = set(parts[MOST_PARTS:])
+    # It takes two years to tell the time of year from the trend.
+    if context.calendar and (context.calendar.dates(len(known), 1)[0] - context.calendar.dates(0, 1)[0]).days < 730:
+        left_out |= {name for name in terms if name.startswith("year ")}
+    return {n: values for n, values in terms.items() if n not in left_out and np.ptp(values) > 1e-9 * abs(values).max()}
 
 
 def _lasso(columns: Matrix, target: Vector) -> tuple[Vector, float]:
@@ -76,20 +86,23 @@ def _lasso(columns: Matrix, target: Vector) -> tuple[Vector, float]:
         return np.zeros(columns.shape[1]), float(target.std())
     squares, penalties = np.zeros(len(PENALTIES)), largest * PENALTIES
     for train, test in KFold(FOLDS).split(columns):
-        weights, intercepts = _path(columns[train], target[train], penalties)
+        weights, intercepts, _ = _path(columns[train], target[train], penalties)
         squares += np.sum((target[test, None] - columns[test] @ weights - intercepts) ** 2, axis=0)
     best = int(squares.argmin())
-    return _path(columns, target, penalties[: best + 1])[0][:, -1], float(np.sqrt(squares[best] / len(target)))
+    weights, _, gaps = _path(columns, target, penalties[: best + 1])
+    if gaps[-1] > LARGEST_GAP * target.var():
+        raise CannotFit("the lasso did not converge", "ets")
+    return weights[:, -1], float(np.sqrt(squares[best] / len(target)))
 
 
-def _path(columns: Matrix, target: Vector, penalties: Vector) -> tuple[Matrix, Vector]:
-    """LassoCV does the same, but spends most of its time on checking its input again for each penalty."""
+def _path(columns: Matrix, target: Vector, penalties: Vector) -> tuple[Matrix, Vector, Vector]:
+    """The weights, intercept and duality gap at each penalty."""
     means, mean = columns.mean(axis=0), target.mean()
     centred = np.asfortranarray(columns - means)
-    with quietly():
+    with quietly(UserWarning):
         products = {"precompute": centred.T @ centred, "Xy": centred.T @ (target - mean)}
-        weights = lasso_path(centred, target - mean, alphas=penalties, tol=1e-6, check_input=False, **products)[1]
-    return weights, mean - means @ weights
+        _, weights, gaps = lasso_path(centred, target - mean, alphas=penalties, tol=1e-6, check_input=False, **products)
+    return weights, mean - means @ weights, gaps
 
 
 def _on(y: Vector, context: Context, parameters: Mapping[str, float], on_parts: bool, deviation: float) -> Fitted:

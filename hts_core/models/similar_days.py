@@ -89,7 +89,9 @@ def _following(days: Matrix, todays: Indices, seen: int, bandwidth: float, ancho
         squares = cdist(shapes[todays[chosen]], shapes[candidates], "sqeuclidean")
         squares[candidates >= todays[chosen, None]] = np.inf
         nearest = squares.min(axis=1, keepdims=True)
-        weights = np.exp((nearest - squares) / (2 * bandwidth**2 * nearest + np.finfo(float).tiny))
+        # A day that has an exact match gives all others no weight.
+        with np.errstate(over="ignore"):
+            weights = np.exp((nearest - squares) / (2 * bandwidth**2 * nearest + np.finfo(float).tiny))
         changes = weights @ (days[candidates + 1] - levels[candidates]) / weights.sum(axis=1, keepdims=True)
         following[chosen] = levels[todays[chosen]] + changes
     return following

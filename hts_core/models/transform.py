@@ -7,7 +7,7 @@ import numpy as np
 
 from hts_core.arrays import Matrix, Vector
 from hts_core.models.interface import CannotFit, Context, Fitted
-from hts_core.models.preparing import quietly, rounded
+from hts_core.models.preparing import quietly
 
 _NODES, _WEIGHTS = np.polynomial.hermite_e.hermegauss(24)
 _WEIGHTS /= _WEIGHTS.sum()
@@ -77,7 +77,7 @@ def _steadiest_power(scaled: Vector, season: int) -> float:
     """From 0 to 1, the power that makes the spread most alike from season to season (Guerrero, 1993)."""
     from statsmodels.base.transform import BoxCox as Estimator
 
-    known, window = rounded(scaled[~np.isnan(scaled)]), max(season, 2)
+    known, window = scaled[~np.isnan(scaled)], max(season, 2)
     if len(known) < 2 * window:
         raise CannotTransform("too few values to choose a transform")
     with quietly():

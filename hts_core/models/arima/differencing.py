@@ -1,6 +1,7 @@
 """How often to difference a series, and doing so."""
 
 import numpy as np
+from statsmodels.tools.sm_exceptions import InterpolationWarning
 from statsmodels.tsa.seasonal import STL
 from statsmodels.tsa.stattools import kpss
 
@@ -39,7 +40,7 @@ def plain_differences(y: Vector) -> int:
     for d in range(MOST_DIFFERENCES):
         if np.ptp(y) < 1e-7:
             return d
-        with quietly():
+        with quietly(InterpolationWarning):
             test = kpss(y, nlags=int(3 * np.sqrt(len(y)) / 13), result_object=True)
         if test.statistic <= test.critical_values["5%"]:
             return d

@@ -9,8 +9,10 @@ from statsmodels.tsa.statespace.sarimax import SARIMAX
 from hts_core.arrays import Matrix, Vector
 from hts_core.models.arima.fitted import START_UP, Estimate
 from hts_core.models.arima.search import CONSTANT
-from hts_core.models.interface import Context, Fitted
+from hts_core.models.interface import CannotFit, Context, Fitted
 from hts_core.models.preparing import failing_to, quietly
+
+MAX_STEPS = 200
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,15 +43,18 @@ def refit(estimate: Estimate, y: Vector, context: Context, fixed: Vector | None 
     with failing_to("arima"), quietly():
         terms = _terms(estimate, context, 0, len(y))
         model = SARIMAX(y / design.scale, terms, (p, design.d, q), (*seasonal, design.season if any(seasonal) else 0))
-        fixed = model.fit(disp=False, maxiter=200, return_params=True) if fixed is None else fixed
-        result = model.filter(fixed, cov_type="none")
-    is_starting = result.filter_results.forecasts_error_cov[0, 0] > START_UP * fixed[-1]
+        if fixed is not None:
+            result = model.filter(fixed, cov_type="none")
+        elif (result := model.fit(disp=False, maxiter=MAX_STEPS, cov_type="none")).mle_retvals["warnflag"] == 1:
+            raise CannotFit("statsmodels did not converge", "arima")
+    found = result.params
+    is_starting = result.filter_results.forecasts_error_cov[0, 0] > START_UP * found[-1]
     residuals = np.where(is_starting, np.nan, result.resid * design.scale)
 
     # Ours list the ARMA terms first, and statsmodels lists them after the regressors.
     count = model.k_exog
     units = np.array([*design.regressors.values(), 1.0])[:count]
-    values = [*fixed[count:-1], *(fixed[:count] * design.scale / units), estimate.aicc]
+    values = [*found[count:-1], *(found[:count] * design.scale / units), estimate.aicc]
     parameters = dict(zip(estimate.parameters, map(float, values), strict=True))
     return Sarimax(estimate.form, parameters, y, residuals, estimate, context, result, lag_terms=len(estimate.x))
 

@@ -19,7 +19,8 @@ def estimates(scaled: Vector, scale: float, period: int, forms: Sequence[Form]) 
         if np.count_nonzero(~np.isnan(scaled)) > size + 1:
             with failing_to("ets"), quietly():
                 result = _model(kind, period, scaled).fit(disp=False)
-            if np.isfinite(result.aicc):
+            # A form whose optimiser ran out of steps is no candidate.
+            if np.isfinite(result.aicc) and result.mle_retvals["warnflag"] != 1:
                 yield Estimate(kind, partial(_run, kind, period, result.params), scale, size, float(result.aicc))
 
 
