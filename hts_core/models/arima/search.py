@@ -17,12 +17,9 @@ LARGEST_REFLECTION = 0.999
 
 _STARTS = [(0, 0, 0, 0, 1), (1, 0, 1, 0, 1), (0, 1, 0, 1, 1), (2, 2, 1, 1, 1), (0, 0, 0, 0, 0)]
 _PAIRS = [(-1, 0), (0, -1), (1, 0), (0, 1), (-1, -1), (-1, 1), (1, -1), (1, 1)]
-_MOVES = [
-    *((0, 0, *pair, 0) for pair in _PAIRS),
-    *((*pair, 0, 0, 0) for pair in _PAIRS),
-    (0,) * 4 + (-1,),
-    (0,) * 4 + (1,),
-]
+# The seasonal orders move first, then the plain ones, then the constant.
+_MOVES = [(0, 0, *pair, 0) for pair in _PAIRS] + [(*pair, 0, 0, 0) for pair in _PAIRS]
+_MOVES += [(0, 0, 0, 0, -1), (0, 0, 0, 0, 1)]
 _STEPS, _FIRST_MOVE = np.array(_STARTS + _MOVES, dtype=np.intp), len(_STARTS)
 
 _minimise = minimiser(errors_at)
@@ -43,7 +40,7 @@ def select(
     """Search from `least` to `most`, and return the lowest AICc. The last of `rows` is the constant.
 
     The candidate goes to `best`, and its coefficients to `reflections` (a row per factor), which is also
-    where each fit starts from.
+    where each fit starts from. After every gain, the moves are tried again from the first.
     """
     tried, count = np.empty(MOST_CANDIDATES, dtype=np.intp), 0
     candidate, lowest, step = np.empty(len(best), dtype=np.intp), np.inf, 0

@@ -88,7 +88,7 @@ def test_long_seasons_are_fitted_seasonally(model, freq, season, cycles):
     assert np.abs(fit.forecasts.forecast / y[-season:] - 1).mean() < 0.075
 
 
-@pytest.mark.parametrize("model", [*SEASONAL[:-1]])
+@pytest.mark.parametrize("model", SEASONAL[:-1])
 def test_short_and_intermittent_series_fall_back_by_name_and_leave_the_rest_alone(model):
     bursts = np.where(np.random.default_rng(0).random(48) < 0.2, 3.0, 0.0)
     series = {"plain": noisy(1), "short": [*[np.nan] * 45, 3, 4, 5], "bursts": bursts}

@@ -22,7 +22,7 @@ def test_variances_come_from_the_class_s_own_intervals():
     np.testing.assert_allclose(fit.variances.query("s == 'a'").variance, noisy(1).var(), rtol=1e-6)
 
 
-def test_a_class_gets_the_regressors_and_is_told_off_for_giving_no_fitted_values():
+def test_a_class_gets_the_regressors_and_its_lack_of_fitted_values_is_noted():
     table = pd.DataFrame({"date": pd.date_range("2015-01-01", periods=50, freq="MS"), "x": np.arange(50)})
     fit = hts_core.fit_base(HISTORY, "s", 2, f"{OWN}:FirstRegressor", regressors=table)
     assert fit.forecasts.forecast.tolist() == [48, 49] * 3
