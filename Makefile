@@ -33,7 +33,8 @@ test-all: lint
 	$(BIN)/pytest
 
 # One benchmark: make bench BENCHMARKS=ets
-BENCHMARKS ?= ets mint_shrink ingest repeat scaling
+BENCHMARKS ?= ets arima robust_ets hourly every_model first_run whole_run \
+	mint_shrink nonnegative robust learned ingest repeat scaling
 
 bench: install .venv-peers/.installed
 	for name in $(BENCHMARKS); do $(BIN)/python -m benchmarks.$$name || exit 1; done

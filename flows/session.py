@@ -29,9 +29,7 @@ def execute(run: Run) -> None:
             if api.is_starting:
                 with suppress(Exception):
                     open_client(run.workspace)
-                run.watcher.waiting("Loading the models (compiled once per installation)")
-                warm_up(run.spec.model_choices)
-                run.watcher.waiting("Starting Prefect")
+                warm_up(run.spec.model_choices, run.watcher.compiling)
             api.wait()
             run.watcher.waiting(None)
             try:

@@ -45,6 +45,9 @@ class _Bars(Watcher):
         self._progress.remove_task(self._bar)
         self._bar = self._progress.add_task(text or "", total=None, visible=text is not None)
 
+    def compiling(self) -> None:
+        say("Compiling the models. This happens once per installation.")
+
     def started(self, stage: str) -> None:
         self.waiting(stage)
 

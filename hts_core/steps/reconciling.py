@@ -50,7 +50,7 @@ def reconcile_origins(
     workers: Workers | None = None,
 ) -> Candidates:
     """Reconcile every model by every method at every origin, with only what was known there."""
-    hierarchy, workers = history.hierarchy, workers or Workers(history)
+    hierarchy, workers = history.hierarchy, workers or Workers(history, {})
     tables = read_bounds(hierarchy, settings.bounds, settings.fixed)
     covariance = read_covariance(hierarchy, settings.covariance)
     forecasts: dict[Candidate, list[Matrix]] = {}

@@ -2,15 +2,15 @@
 
 from collections.abc import Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass, field, replace
-from functools import partial
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from hts_core.arrays import Matrix
 from hts_core.choices import Choice
-from hts_core.history import History, Window
-from hts_core.models.fitting import Fits, batches, cores, fit_window
+from hts_core.history import History
+from hts_core.models.fitting import Fits, batches, cores, fit_views, starting_at, views_of
+from hts_core.models.regressors import Regressors
 from hts_core.reconciliation.learned.lesson import Lesson
 from hts_core.reconciliation.learned.trainer import learn_here
 from hts_core.reconciliation.problem import Training
@@ -21,22 +21,12 @@ Span = tuple[int, int]
 """The periods that a model is fitted on: from the first up to the second, which is the origin."""
 
 
-def window_of(history: History, span: Span, nodes: slice) -> Window:
-    """To a model, the series seem to start with the span."""
-    window = history.window(span[1], nodes)
-    shown = np.arange(span[1]) >= span[0]
-    return replace(window, values=np.where(shown, window.values, np.nan), reported=window.reported & shown)
-
-
-def fit_span(history: History, model: Choice, span: Span, nodes: slice) -> Fits:
-    return fit_window(window_of(history, span, nodes), history.season, 1, model)
-
-
 @dataclass(frozen=True, eq=False)
 class Workers:
     """Does the extra fits of learned methods in this process. A flow has its own, which fans them out."""
 
     history: History
+    regressors: Regressors
 
     def fit(self, model: Choice, spans: Sequence[Span]) -> Iterator[Fits]:
         """One step ahead from each span."""
@@ -47,8 +37,13 @@ class Workers:
 
     def _fit(self, model: Choice, span: Span) -> Fits:
         cuts = batches(len(self.history.hierarchy), span[1])
+
+        def fit_batch(nodes: slice) -> Fits:
+            [view] = views_of(self.history, nodes, [span[1]], 1, model, self.regressors)
+            return next(fit_views([starting_at(view, span[0])], self.history.season, 1, model))
+
         with ThreadPoolExecutor(cores()) as pool:
-            return Fits.join(list(pool.map(partial(fit_span, self.history, model, span), cuts)))
+            return Fits.join(list(pool.map(fit_batch, cuts)))
 
 
 @dataclass(frozen=True, eq=False)

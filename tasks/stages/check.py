@@ -8,6 +8,7 @@ from data_lake.vintages import Vintage
 from hts_core.history.changes import Changes, Edition, compare
 from hts_core.history.outliers import outlier_notes
 from hts_core.steps.checking import check_methods
+from hts_core.steps.fitted import check_models
 from hts_core.steps.planning import Plan, make_plan
 from tasks.errors import RunError
 from tasks.run import Run, stage
@@ -41,7 +42,9 @@ def check(run: Run, ingested: Output) -> Output:
         "backtest": spec.backtest.model_dump(),
     }
     output = run.cached("check", inputs, lambda: _examine(run, ref, vintage, previous))
-    check_methods(ref.load, run.settings)
+    settings = run.settings
+    check_methods(ref.load, settings)
+    check_models(ref.load, settings, output.facts["horizon"])
     if not is_settled:
         _stop_at_large_revision(run, output)
         vintages.accept(run.lake, spec.name, vintage, run.record.raw)

@@ -1,6 +1,5 @@
 """The fits of the learned methods, in batches that are fanned out and stored one by one, like base fits."""
 
-import hashlib
 import io
 import threading
 from collections.abc import Iterator, Sequence
@@ -16,15 +15,16 @@ from scipy import sparse
 from data_lake.lake import Lake
 from hts_core.arrays import Matrix
 from hts_core.choices import Choice
-from hts_core.models.fitting import Fits, batches
+from hts_core.models.fitting import Fits
 from hts_core.reconciliation.learned.learners import Recipe
 from hts_core.reconciliation.learned.lesson import Lesson, learn
-from hts_core.steps.training import Span, Workers, fit_span, window_of
+from hts_core.steps.training import Span, Workers
 from tasks.run import Run
 from tasks.stage_records import RESULTS, Output, reuse_or_compute
-from tasks.stored import HistoryRef, load_fits, save_fits
+from tasks.stages.fit import Batch, batches_of
+from tasks.stored_fits import load_fits
 
-_LIBRARIES = ("clarabel", "scikit-learn", "xgboost", "xgboost-cpu", "lightgbm")
+_LIBRARIES = ("clarabel", "xgboost", "xgboost-cpu", "lightgbm")
 _loading = threading.Lock()
 
 
@@ -38,34 +38,12 @@ def library_versions() -> dict[str, str]:
     return found
 
 
-@dataclass(frozen=True)
-class RowBatch:
-    """Base fits of some nodes that give training rows."""
-
-    history: HistoryRef
-    model: Choice
-    span: Span
-    start: int
-    stop: int
-    force: bool
+class RowBatch(Batch):
+    """Base fits that give training rows."""
 
     @property
     def name(self) -> str:
-        return f"rows {self.model.label} periods {self.span[0] + 1}-{self.span[1]} nodes {self.start + 1}-{self.stop}"
-
-    def run(self) -> Output:
-        lake, history, nodes = Lake(self.history.lake), self.history.load(), slice(self.start, self.stop)
-        window = window_of(history, self.span, nodes)
-        numbers = hashlib.sha256(window.values.tobytes() + window.reported.tobytes()).hexdigest()
-        inputs = {
-            "window": [numbers, window.values.shape, str(history.calendar), self.history.rules],
-            "model": self.model.label,
-        }
-
-        def compute() -> Output:
-            return Output({"fits": save_fits(lake, fit_span(history, self.model, self.span, nodes))})
-
-        return reuse_or_compute(lake, "rows", inputs, compute, self.force)
+        return f"rows {self.model.label} periods {self.since + 1}-{self.origins[0]} nodes {self.start + 1}-{self.stop}"
 
 
 @dataclass(frozen=True)
@@ -103,19 +81,22 @@ class LeafBatch:
 
 @dataclass(frozen=True, eq=False)
 class FannedOut(Workers):
+    """Each batch loads the regressors for itself."""
+
     run: Run
-    ref: HistoryRef
+    checked: Output
 
     def fit(self, model: Choice, spans: Sequence[Span]) -> Iterator[Fits]:
-        cuts = [batches(len(self.history.hierarchy), origin) for _, origin in spans]
-        jobs = [
-            RowBatch(self.ref, model, span, nodes.start, nodes.stop, "fit" in self.run.forced)
-            for span, slices in zip(spans, cuts, strict=True)
-            for nodes in slices
+        groups = [
+            [
+                RowBatch(**vars(batch) | {"since": start})
+                for batch in batches_of(self.run, self.checked, model, (origin,), 1)
+            ]
+            for start, origin in spans
         ]
-        outputs = self.run.fan_out(jobs)
-        for slices in cuts:
-            yield load_fits(self.run.lake, [output.files["fits"] for output in islice(outputs, len(slices))])
+        outputs = iter(list(self.run.fan_out([batch for group in groups for batch in group])))
+        for group, (_, origin) in zip(groups, spans, strict=True):
+            yield load_fits(self.run.lake, [output.files[str(origin)] for output in islice(outputs, len(group))])
 
     def learn(self, lesson: Lesson) -> Matrix:
         lake, force = self.run.lake, "reconcile" in self.run.forced

@@ -16,7 +16,8 @@ from tasks.stage_records import PUBLISHED, Output, digest_of
 from tasks.stages.check import history_ref, identity, plan_of
 from tasks.stages.fit import files_of
 from tasks.stages.hindsight import look_back
-from tasks.stored import load_candidates, load_fits
+from tasks.stored import load_candidates
+from tasks.stored_fits import load_fits
 
 
 @stage

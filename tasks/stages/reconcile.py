@@ -4,6 +4,7 @@ from itertools import count
 
 from hts_core.choices import Choice
 from hts_core.models.fitting import Fits
+from hts_core.models.settings import ModelSettings
 from hts_core.reconciliation.settings import MethodSettings
 from hts_core.steps.reconciling import reconcile_origins
 from tasks.run import Run, stage
@@ -11,7 +12,8 @@ from tasks.stage_records import Output
 from tasks.stages.check import history_ref, identity, plan_of
 from tasks.stages.fit import files_of
 from tasks.stages.learning import FannedOut, library_versions
-from tasks.stored import load_fits, save_candidates
+from tasks.stored import save_candidates
+from tasks.stored_fits import load_fits
 
 
 @stage
@@ -23,9 +25,8 @@ def reconcile(run: Run, checked: Output, fitted: Output) -> Output:
         return load_fits(run.lake, files_of(fitted, model, origin))
 
     def compute() -> Output:
-        ref = history_ref(run, checked)
-        history = ref.load()
-        candidates = reconcile_origins(history, plan, run.settings, fits_at, FannedOut(history, run, ref))
+        history = history_ref(run, checked).load()
+        candidates = reconcile_origins(history, plan, run.settings, fits_at, FannedOut(history, {}, run, checked))
         output = save_candidates(run.lake, candidates)
         notes = [
             f"{model}, {method}: {note}"
@@ -35,6 +36,6 @@ def reconcile(run: Run, checked: Output, fitted: Output) -> Output:
         detail = ", ".join(method.label for method in spec.method_choices)
         return Output(output.files, {**output.facts, "notes": notes, "detail": detail})
 
-    settings = spec.model_dump(mode="json", include={"models", *MethodSettings.model_fields})
+    settings = spec.model_dump(mode="json", include={*ModelSettings.model_fields, *MethodSettings.model_fields})
     inputs = {**identity(checked), **settings, "fits": fitted.files, "libraries": library_versions()}
     return run.cached("reconcile", inputs, compute)

@@ -23,7 +23,7 @@ def spec(folder, history=SALES, **settings):
 
 def assert_as_in_memory(run, history, **settings):
     structure = run.spec.structure
-    expected = hts_core.forecast(history, structure, 2, models="drift", backtest=0, **settings).forecasts
+    expected = hts_core.forecast(history, structure, 2, backtest=0, **{"models": "drift", **settings}).forecasts
     np.testing.assert_allclose(wide(published(run), structure), wide(expected, structure), rtol=1e-6)
 
 
@@ -102,3 +102,19 @@ def test_learned_fits_fan_out_as_small_jobs_that_a_later_run_reuses(tmp_path, tr
     _, second = fanned_out(tmp_path, spec(tmp_path, history, methods=[method, cheap("ml_lasso")]))
     assert second["learn"] == [False, False, True, True] * 2
     assert second["rows"] == [False] * len(first["rows"]) != []
+
+
+@pytest.mark.parametrize("training", ["rolling", "refitted"])
+def test_training_rows_come_from_the_model_with_its_regressors(tmp_path, training):
+    price = np.random.default_rng(0).uniform(1, 9, 44)
+    history = history_of(
+        ["state", "zone"], {("A", f"z{n}"): 10 * n * price[:40] + noisy(n, 40, level=1) for n in (1, 2)}
+    )
+    regressors = history_of([], {(): price}).rename(columns={"value": "price"})
+    regressors.to_csv(tmp_path / "price.csv", index=False)
+    settings = {"models": ["regression"], "methods": [{"ml_ridge": {"training": training, "window": 14}}]}
+    run, _ = fanned_out(tmp_path, spec(tmp_path, history, **settings, regressors="price.csv"))
+    assert_as_in_memory(run, history, **settings, regressors=regressors)
+    # Rows fitted without the price would be noise, and the learner would then forecast a flat mean.
+    total = published(run).query("level == 'total'").forecast
+    np.testing.assert_allclose(total, 30 * price[40 : 40 + len(total)], rtol=0.15)
