@@ -44,7 +44,9 @@ class Catalogue:
 
     def choose(self, named: Named, /, **more_options: Any) -> Choice:
         name, options = self._split(named)
-        self._function(name)
+        if name not in self.entries:
+            # Raises for an unknown name. A known one is left unimported, which a reused stage never needs.
+            self._function(name)
         given = {**options, **more_options}
         return Choice(name, {key: self._checked(name, key, value) for key, value in given.items()})
 

@@ -1,5 +1,7 @@
 """The `htsflow` command. Each command imports what it needs only when it runs, so that --help is quick."""
 
+import atexit
+import gc
 import os
 import signal
 import sys
@@ -52,6 +54,10 @@ def _before_any_command(
 
 def main() -> None:
     """Exit with 0 when done, 1 if the run failed, and 2 if the input or the call is wrong."""
+    # The libraries make a million objects that live for good. Searching them for cycles, as they are imported
+    # and again at exit, would take a quarter of a short run.
+    gc.set_threshold(200_000)
+    atexit.register(gc.freeze)
     signal.signal(signal.SIGINT, _interrupt)
     signal.signal(signal.SIGTERM, _interrupt)
     # Under nohup a closed terminal is no reason to stop.

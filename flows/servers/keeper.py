@@ -3,6 +3,8 @@
 A lease is a file lock, which the system frees even if its holder is killed. So no server is left behind.
 """
 
+import atexit
+import gc
 import os
 import runpy
 import sys
@@ -63,6 +65,9 @@ def _watch(folder: Path) -> None:
 
 
 if __name__ == "__main__":
+    # As in the command: fewer searches for cycles make a server start and stop sooner.
+    gc.set_threshold(200_000)
+    atexit.register(gc.freeze)
     threading.Thread(target=_watch, args=(Path(sys.argv[1]),), daemon=True).start()
     sys.argv = sys.argv[2:]
     runpy.run_module(sys.argv[0], run_name="__main__", alter_sys=True)

@@ -1,7 +1,7 @@
 """Autocorrelation of many series at once, each with gaps of its own."""
 
 import numpy as np
-from scipy.special import chdtrc
+import scipy
 
 from hts_core.arrays import Indices, Matrix, Vector, mean_of_known, ratio
 
@@ -25,4 +25,4 @@ def ljung_box(residuals: Matrix, season: int, lag_terms: Indices) -> Vector:
     each = np.arange(1, lags.max(initial=0) + 1)
     terms = ratio(autocorrelations(residuals, len(each)) ** 2, counts[:, None] - each)
     statistics = counts * (counts + 2) * np.sum(terms, axis=1, where=each <= lags[:, None])
-    return np.where(counts > 2 * lags, chdtrc(lags - lag_terms, statistics), np.nan)
+    return np.where(counts > 2 * lags, scipy.special.chdtrc(lags - lag_terms, statistics), np.nan)

@@ -4,7 +4,7 @@ import io
 import threading
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from functools import cache, lru_cache
 from importlib.metadata import PackageNotFoundError, version
 from itertools import islice
@@ -89,7 +89,7 @@ class FannedOut(Workers):
     def fit(self, model: Choice, spans: Sequence[Span]) -> Iterator[Fits]:
         groups = [
             [
-                RowBatch(**vars(batch) | {"since": start})
+                RowBatch(**vars(replace(batch, since=start)))
                 for batch in batches_of(self.run, self.checked, model, (origin,), 1)
             ]
             for start, origin in spans

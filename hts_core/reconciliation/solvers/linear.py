@@ -1,8 +1,8 @@
 """Linear programs by HiGHS, and the one that tells which bounds contradict each other."""
 
 import numpy as np
+import scipy
 from scipy import sparse
-from scipy.optimize import OptimizeResult, linprog
 
 from hts_core.arrays import Indices, Matrix, Sparse, Vector
 from hts_core.errors import SolverError
@@ -16,11 +16,16 @@ def unit_of(values: Matrix) -> float:
     return 1e-5 * float(np.abs(values[np.isfinite(values)]).max(initial=0)) or 1.0
 
 
-def cheapest(costs: Vector, equations: Sparse, right: Vector, lower: Vector, upper: Vector) -> OptimizeResult:
+def cheapest(
+    costs: Vector, equations: Sparse, right: Vector, lower: Vector, upper: Vector
+) -> "scipy.optimize.OptimizeResult":
     """A vertex, by the dual simplex method, whose duals are exact. Presolving would take longer than solving."""
     options = {"primal_feasibility_tolerance": _TOLERANCE, "dual_feasibility_tolerance": _TOLERANCE, "presolve": False}
     bounds = np.column_stack([lower, upper])
-    solution = linprog(costs, A_eq=equations, b_eq=right, bounds=bounds, method="highs-ds", options=options)
+    # SciPy imports a subpackage at its first use, and this one is slow.
+    solution = scipy.optimize.linprog(
+        costs, A_eq=equations, b_eq=right, bounds=bounds, method="highs-ds", options=options
+    )
     if solution.status == 2:
         raise Infeasible("No forecasts that add up lie within the bounds.")
     if solution.status != 0:
