@@ -24,3 +24,7 @@ def some(names: Sequence[str], total: int) -> str:
     """List the first few `names` of `total` things."""
     rest = total - len(names)
     return "; ".join(names) + (f"; and {rest:,} more" if rest > 0 else "")
+
+
+def counted(number: int, one: str, several: str | None = None) -> str:
+    return f"{number:,} {one if number == 1 else several or one + 's'}"

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from hts_core.arrays import Matrix, mean_of_known, ratio
+from hts_core.errors import counted
 from hts_core.history.calendar import infer_calendar, show_date
 from hts_core.structure.labels import describe, describe_some, locate
 from hts_core.tables import other_keys, read_rows
@@ -57,7 +58,7 @@ def compare(old: Edition, new: Edition) -> Changes:
     before = old.values[np.ix_(row[row >= 0], column[column >= 0])]
     after = new.values[np.ix_(row >= 0, column >= 0)]
     if lost := np.count_nonzero(~np.isnan(before) & np.isnan(after)):
-        notes.append(f"{lost:,} values of the last vintage are gone.")
+        notes.append(f"Gone since the last vintage: {counted(int(lost), 'value')}.")
     before[np.isnan(after)] = np.nan
     volume = np.nansum(mean_of_known(np.abs(before), axis=1))
     sizes = _sizes(before, after, _SMALL * volume)
@@ -71,7 +72,7 @@ def compare(old: Edition, new: Edition) -> Changes:
         found += _largest(pd.DataFrame(index=[0]), dates, was, now, _sizes(was, now, volume))
     found = sorted(found, reverse=True)[:SHOWN]
     series = np.count_nonzero(revised.any(axis=1))
-    notes.append(f"{revised.sum():,} values of {series:,} series were revised. The largest: {found[0][1]}.")
+    notes.append(f"Revised: {counted(revised.sum(), 'value')} of {series:,} series. The largest: {found[0][1]}.")
     return Changes(tuple(notes), found[0][0], tuple(text for _, text in found))
 
 

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from hts_core.arrays import Matrix
-from hts_core.errors import some
+from hts_core.errors import counted, some
 from hts_core.history.gaps import fill, lives
 from hts_core.history.panel import History
 from hts_core.structure.labels import describe
@@ -33,7 +33,9 @@ def outlier_notes(history: History) -> list[str]:
         f"{describe(history.series, row)} is {observed[row, at]:,.10g} at {history.calendar.show(at)}"
         for _, row, at in sorted(found, reverse=True)[:_SHOWN]
     ]
-    return [f"{count:,} outliers in {len(found):,} series, kept as they are: {some(worst, count)}."] if found else []
+    if not found:
+        return []
+    return [f"{counted(count, 'outlier')} in {len(found):,} series, left unchanged: {some(worst, count)}."]
 
 
 def _scores(observed: Matrix, season: int) -> Matrix:

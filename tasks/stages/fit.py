@@ -8,6 +8,7 @@ from functools import lru_cache
 
 from data_lake.lake import Lake
 from hts_core.choices import Choice
+from hts_core.errors import counted
 from hts_core.evaluation.backtest import refit_groups
 from hts_core.models.catalogue import takes_regressors
 from hts_core.models.fitting import View, batches, fit_views, parts_from, starting_at, two_rounds, views_of, warm_up
@@ -87,7 +88,9 @@ def fit(run: Run, checked: Output) -> Output:
     output = run.cached("fit", inputs, lambda: _fit_all(run, checked))
     count = output.facts["batches"]
     fitted = output.facts["fitted"] if output.computed else 0
-    detail = f"{count:,} batches" if fitted in (0, count) else f"{fitted:,} batches fitted, {count - fitted:,} reused"
+    detail = counted(count, "batch", "batches")
+    if 0 < fitted < count:
+        detail = f"{counted(fitted, 'batch', 'batches')} fitted, {count - fitted:,} reused"
     return Output(output.files, {"notes": output.facts["notes"], "detail": detail}, output.computed)
 
 

@@ -7,6 +7,7 @@ import pandas as pd
 from data_lake.lake import Record
 from data_lake.views import TRACK_RECORD
 from hts_core.arrays import Matrix
+from hts_core.errors import counted
 from hts_core.evaluation.track_record import Issued, describe_change, errors_by_step, live_metrics, score_issued
 from hts_core.history import History
 from hts_core.structure.expression import ALL_LEVELS
@@ -34,8 +35,8 @@ def look_back(run: Run, history: History, forecast: Matrix, log: Sequence[Record
     if in_force:
         live = live_metrics(pd.concat(in_force.values()))
         metrics |= {"live/forecasts": len(in_force), **{f"live/{name}": value for name, value in live.items()}}
-        beside = f", {live['error_ratio']:.2f} times their backtests'" if "error_ratio" in live else ""
-        notes.append(f"Track record: {len(in_force):,} earlier forecasts have an MAE of {live['mae']:,.6g}{beside}.")
+        beside = f", {live['error_ratio']:.2f} times the backtest's" if "error_ratio" in live else ""
+        notes.append(f"Track record of {counted(len(in_force), 'forecast')}: an MAE of {live['mae']:,.6g}{beside}.")
         limit, latest = run.spec.check.max_live_error, live.get("latest_error_ratio", 0.0)
         if limit is not None and latest > limit:
             warnings.append(

@@ -81,7 +81,7 @@ def test_a_killed_run_is_finished_by_rerun_and_its_webhook_stays_secret(first, p
         assert (killed["status"], killed["error"]) == ("killed", "The process was killed in the fit stage.")
         output = first.run("rerun").out
 
-    assert re.search(r"fit +computed .* batches fitted, \d reused", output)
+    assert re.search(r"fit +computed .* batch(es)? fitted, \d reused", output)
     assert list(first.statuses("killed").values()) == ["reused"] * 2 + ["computed"] * 4
     [parent], children = first.mlflow_runs("killed")
     assert (parent.info.status, len(children)) == ("FINISHED", 3)

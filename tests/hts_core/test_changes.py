@@ -25,7 +25,7 @@ def test_a_revision_is_measured_against_the_old_value_or_the_series_mean():
     found = changes({"a": [100, 100, 110], "b": [15, 20, 30]})
     assert found.revision == pytest.approx(5 / 20)
     assert found.largest[0] == 's="b" at 2015-01-01, from 10 to 15 (25.0%)'
-    assert found.notes[0].startswith("2 values of 2 series were revised")
+    assert found.notes[0].startswith("Revised: 2 values of 2 series")
 
 
 def test_a_tiny_series_may_double_but_not_all_of_them():
@@ -41,7 +41,7 @@ def test_month_ends_are_the_same_periods_as_month_starts():
 def test_lost_history_is_reported():
     assert changes({"a": [100, np.nan], "b": [10, 20]}).notes == (
         "The data now ends at 2015-02-01; the last vintage ran to 2015-03-01.",
-        "1 values of the last vintage are gone.",
+        "Gone since the last vintage: 1 value.",
     )
 
 

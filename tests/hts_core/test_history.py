@@ -191,7 +191,7 @@ def test_a_misplaced_decimal_point_is_an_outlier_and_a_seasonal_peak_is_not(at):
     peaked[at] *= 10
     history = read({"a": peaked, "b": noisy(2)}, "s", ["s"])
     [note] = outlier_notes(history)
-    assert note.startswith("1 outliers in 1 series")
+    assert note.startswith("1 outlier in 1 series")
     assert history.calendar.show(at) in note
 
 

@@ -30,7 +30,7 @@ def test_an_ordinary_revision_and_new_and_closed_series_pass_with_notes(tmp_path
     run_stages(tmp_path, sales(47))
     change = scaled(1.02, "date == '2018-06-01'")
     notes = "\n".join(run_stages(tmp_path, sales(48, lambda table: change(table).replace("b3", "b4"))).record.notes)
-    for part in ("1 new period: 2018-12-01", "4 values of 4 series were revised", '1 new series: state="B", zone="b4"'):
+    for part in ("1 new period: 2018-12-01", "Revised: 4 values of 4 series", '1 new series: state="B", zone="b4"'):
         assert part in notes
     assert re.search('1 series closed.*zone="b3"', notes)
 
@@ -153,7 +153,7 @@ def test_epes_ordinary_revisions_pass(tmp_path):
     for name in ("paper.csv", "open_data_tidy.csv"):
         run = ingested(tmp_path, "brazil-electricity", f"source.path={shared(f'data/epe/{name}')}")
     assert "31 new periods: 2021-12-01 to 2024-06-01." in run.record.notes
-    assert any("were revised" in note for note in run.record.notes)
+    assert any(note.startswith("Revised") for note in run.record.notes)
 
 
 @pytest.mark.parametrize(

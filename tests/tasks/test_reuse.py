@@ -65,7 +65,7 @@ def test_a_deleted_or_damaged_output_is_computed_again_even_once_the_source_is_g
     run = carry_out(again(first))
     assert computed(run) == [stage]
     assert published(run).equals(expected)
-    assert stage != "fit" or fit_detail(run) == "1 batches fitted, 6 reused"
+    assert stage != "fit" or fit_detail(run) == "1 batch fitted, 6 reused"
 
 
 def test_damaged_stage_records_cost_only_time(tmp_path, sales):
@@ -124,7 +124,7 @@ def test_clean_keeps_what_the_latest_run_needs_and_never_touches_vintages_or_for
     assert clean(run.workspace, run.lake, days=1, keep_latest=True).files == 0
     assert clean(run.workspace, run.lake, days=0, keep_latest=True).size > 0
     assert computed(run_stages(tmp_path, sales(48))) == []
-    assert fit_detail(run_stages(tmp_path, sales(48), "backtest=7")) == "1 batches fitted, 7 reused"
+    assert fit_detail(run_stages(tmp_path, sales(48), "backtest=7")) == "1 batch fitted, 7 reused"
 
     clean(run.workspace, run.lake, days=0, keep_latest=False)
     assert run.lake.storage.keys("work") == {}
