@@ -33,7 +33,9 @@ def open_client(workspace: Workspace) -> "MlflowClient":
 
     logging.getLogger("alembic").setLevel(logging.ERROR)
     if remote_uri():
-        return MlflowClient(remote_uri())
+        # The address may be a database's, which two processes must not create at once.
+        with FileLock(workspace.lock("mlflow-store")):
+            return MlflowClient(remote_uri())
 
     # The marker is written once the store is complete, and says where its artifacts were at the time.
     marker, root = workspace.mlflow / "ready", artifact_root(workspace)

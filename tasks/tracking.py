@@ -21,7 +21,7 @@ from hts_core.evaluation.accuracy import METRICS, RELATIVE_METRICS
 from hts_core.structure.expression import ALL_LEVELS
 from tasks.errors import RunError, explain
 from tasks.export import read_accuracy
-from tasks.mlflow_store import artifact_root, open_client, remote_uri, tracking_uri
+from tasks.mlflow_store import artifact_root, open_client, tracking_uri
 from tasks.run import Run, final_status
 from tasks.run_records import RunRecord
 from tasks.spec import without_secrets
@@ -90,7 +90,9 @@ def _parent(client: MlflowClient, run: Run) -> str:
 def _experiment(client: MlflowClient, run: Run) -> str:
     name = run.spec.name
     if (experiment := client.get_experiment_by_name(name)) is None:
-        location = None if remote_uri() else f"{artifact_root(run.workspace)}/{quote(name)}"
+        # A server chooses where artifacts go. With a bare database they would land in the current folder.
+        is_served = tracking_uri(run.workspace).startswith(("http", "databricks", "arn:", "azureml"))
+        location = None if is_served else f"{artifact_root(run.workspace)}/{quote(name)}"
         # Without its kind, the page opens the experiment as one of language models.
         return client.create_experiment(name, location, {"mlflow.experimentKind": "custom_model_development"})
     if experiment.lifecycle_stage != "active":
