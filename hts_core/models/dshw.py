@@ -10,9 +10,10 @@ import numpy as np
 from pydantic import AfterValidator
 
 from hts_core.arrays import Vector
+from hts_core.models.dot import dot
 from hts_core.models.interface import CannotFit, Context, Fitted
 from hts_core.models.kernel import helper, kernel
-from hts_core.models.marquardt import dot, minimiser
+from hts_core.models.marquardt import minimiser
 from hts_core.models.preparing import EXACT, interpolated, refuse_intermittent, rounded, varying_values
 
 START_CYCLES = 2

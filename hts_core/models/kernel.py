@@ -14,9 +14,8 @@ from numba.extending import register_jitable
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-# Sums may be reordered and fused, so that they vectorise. NaN marks a missing value and infinity a
-# failed fit, so the flags that assume them away stay off.
-_OPTIONS = {"error_model": "numpy", "fastmath": {"reassoc", "contract", "nsz"}, "no_cfunc_wrapper": True}
+# No fastmath: see dot.py.
+_OPTIONS = {"error_model": "numpy", "no_cfunc_wrapper": True}
 
 
 def kernel(function: Function) -> Function:
@@ -63,9 +62,9 @@ class _FirstCompilation(event.Listener):
 
 @cache
 def _digest(path: Path) -> str:
-    """Of a file, and of the files with compiled code that it imports."""
+    """Of a file, the compiler's options, and the files with compiled code that it imports."""
     text = path.read_text(encoding="utf-8")
     modules = re.findall(r"^from hts_core\.models\.([\w.]+) import", text, re.MULTILINE)
     files = [Path(__file__).parent.joinpath(*module.split(".")).with_suffix(".py") for module in modules]
     compiled = [file for file in files if b"models.kernel import" in file.read_bytes()]
-    return hashlib.sha256("".join([text, *map(_digest, compiled)]).encode()).hexdigest()
+    return hashlib.sha256("".join([text, repr(_OPTIONS), *map(_digest, compiled)]).encode()).hexdigest()

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from hts_core.arrays import Matrix, Vector
+from hts_core.models.dot import dot
 from hts_core.models.kernel import helper
 
 MAX_STEPS = 60
@@ -123,14 +124,6 @@ def bounded_step(
                     crossing, earliest = i, step[i] / moves[i]
         if crossing >= 0:
             held[crossing] = True
-
-
-@helper
-def dot(a: Vector, b: Vector) -> float:
-    total = 0.0
-    for i in range(len(a)):
-        total += a[i] * b[i]
-    return total
 
 
 @helper

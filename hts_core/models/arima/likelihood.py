@@ -7,8 +7,8 @@
 import numpy as np
 
 from hts_core.arrays import Indices, Matrix, Vector
+from hts_core.models.dot import dot
 from hts_core.models.kernel import helper, kernel
-from hts_core.models.marquardt import dot
 from hts_core.models.polynomials import is_stable, raise_order
 
 AR, MA, SEASONAL_AR, SEASONAL_MA = range(4)

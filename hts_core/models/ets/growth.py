@@ -3,11 +3,12 @@
 import numpy as np
 
 from hts_core.arrays import Vector
+from hts_core.models.dot import dot
 from hts_core.models.ets.forms import Form
 from hts_core.models.ets.recursion import LEVEL, SEASONS, SLOPE
 from hts_core.models.ets.search import LONGEST_OPTIMISED_SEASON, Problem, errors_at, evaluate, limits
 from hts_core.models.kernel import helper, kernel
-from hts_core.models.marquardt import dot, minimiser
+from hts_core.models.marquardt import minimiser
 
 
 def refit_growing(y: Vector, kind: Form, exact: float, x: Vector) -> float:

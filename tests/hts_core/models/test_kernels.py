@@ -6,10 +6,13 @@ import subprocess
 import sys
 from pathlib import Path
 
+import numba
+import numpy as np
 import pytest
 
 import hts_core
 from hts_core.choices import Choice
+from hts_core.models.dot import dot
 from hts_core.models.fitting import warm_up
 
 # Croston's method runs the smallest kernel there is.
@@ -34,12 +37,16 @@ def read_only(tmp_path):
     return tmp_path
 
 
-def compiles(folder):
+def output_of(script, folder):
     inherited = {key: value for key, value in os.environ.items() if not key.startswith("NUMBA")}
     places = {"PYTHONPATH": str(folder), "HOME": str(folder / "home"), "XDG_CACHE_HOME": str(folder / "home/cache")}
-    done = subprocess.run([sys.executable, "-c", SCRIPT], cwd=folder, env=inherited | places, capture_output=True)
+    done = subprocess.run([sys.executable, "-c", script], cwd=folder, env=inherited | places, capture_output=True)
     assert (done.returncode, done.stderr) == (0, b"")
-    return done.stdout.split() == [b"compiling"]
+    return done.stdout
+
+
+def compiles(folder):
+    return output_of(SCRIPT, folder).split() == [b"compiling"]
 
 
 def edit(path):
@@ -66,3 +73,22 @@ def test_kernels_that_are_loaded_bring_no_message():
     warm_up(models)
     warm_up(models, lambda: calls.append(1))
     assert not calls
+
+
+def test_the_dot_product_is_numpys_at_any_length_and_alignment():
+    (a, b), compiled = np.random.default_rng(0).normal(size=(2, 80)), numba.njit(lambda a, b: dot(a, b))
+    for length in range(70):
+        assert compiled(a[3 : 3 + length], b[1:]) == pytest.approx(a[3 : 3 + length] @ b[1 : 1 + length], rel=1e-12)
+
+
+@pytest.mark.slow
+def test_fresh_code_and_cached_code_give_the_same_bits(read_only):
+    script = """
+import numpy as np
+from hts_core.choices import Choice
+from hts_core.models.fitting import Window, fit_window
+values = np.random.default_rng(0).lognormal(0, 0.05, (20, 60)).cumsum(axis=1) * np.resize([1, 1.2, 0.9, 1], 60)
+for model in ("ets", "arima"):
+    print(fit_window(Window(values, values > 0), 4, 8, Choice(model)).forecasts.tolist())
+"""
+    assert output_of(script, read_only) == output_of(script, read_only) != b""
