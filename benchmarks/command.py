@@ -32,7 +32,7 @@ def cost_of(folder: Path, *command: object, **environment: str) -> Cost:
     while process.poll() is None:
         _, found, rest = Path(f"/proc/{process.pid}/status").read_text().partition("VmHWM:")
         peak = int(rest.split()[0]) if found else peak
-        time.sleep(0.02)
+        time.sleep(0.05)
     if process.returncode:
         sys.exit(f"{command} failed.")
     return Cost(time.perf_counter() - started, peak * 1024 / 1e9)

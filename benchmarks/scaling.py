@@ -1,7 +1,10 @@
 """How a whole run grows with the series, and how its fits speed up with a second core. Needs Linux."""
 
+import subprocess
 import tempfile
 from pathlib import Path
+
+import psutil
 
 from benchmarks.command import HTSFLOW, Cost, cost_of, monthly_table, running_server, stage_seconds
 from benchmarks.data import TREE
@@ -15,7 +18,12 @@ def run(folder: Path, series: int, cores: str) -> tuple[Cost, float]:
     monthly_table(series, MONTHS).to_parquet(folder / "data.parquet")
     options = "--structure", TREE, "--backtest", 1, "--out", "out", "--set", f"name=run-{series}-{len(cores)}"
     cost_of(folder, HTSFLOW, "clean", "--all")
-    cost = cost_of(folder, "taskset", "--cpu-list", cores, HTSFLOW, "run", "data.parquet", *options)
+    # The server and this process count too: with one core, they must not have the other to themselves.
+    for process in (psutil.Process(), *psutil.Process().children()):
+        subprocess.run(
+            ["taskset", "--all-tasks", "--pid", "--cpu-list", cores, str(process.pid)], capture_output=True, check=True
+        )
+    cost = cost_of(folder, HTSFLOW, "run", "data.parquet", *options)
     return cost, stage_seconds(folder / "out")["fit"]
 
 

@@ -63,6 +63,8 @@ def cores() -> int:
 def batches(nodes: int, periods: int) -> list[slice]:
     """Cut the nodes into batches. The cuts rarely move as a history grows, so stored fits stay of use."""
     size = max(1, CELLS_IN_A_BATCH >> periods.bit_length())
+    # With plenty to share out, larger batches save on tasks.
+    size *= 4 if nodes >= 16 * size else 1
     count = max(-(-nodes // size), min(4, -(-nodes // 16)))
     return [slice(start, stop) for start, stop in pairwise(nodes * i // count for i in range(count + 1))]
 

@@ -22,7 +22,7 @@ def varying_values(y: Vector) -> Vector:
     known = y[~np.isnan(y)]
     if len(known) < FEWEST_VALUES:
         raise CannotFit(f"fewer than {FEWEST_VALUES} values")
-    if np.ptp(known) <= 1e-14 * abs(known[0]):
+    if known.max() - known.min() <= 1e-14 * abs(known[0]):
         raise CannotFit("the series is constant")
     return known
 

@@ -53,7 +53,7 @@ class SeriesFit(Fitted):
 
     def advance(self, y: Vector, context: Context) -> "SeriesFit":
         """A series that had to fall back is fitted again, since the model may suit it by now."""
-        if self.used == self.asked and np.nan_to_num(y).any():
+        if self.used == self.asked and (np.abs(y) > 0).any():
             try:
                 return _attempt(y, context, self.asked, self.asked, None, earlier=self)
             except CannotFit:
@@ -67,7 +67,7 @@ class SeriesFit(Fitted):
 
 def fit_series(y: Vector, context: Context, asked: Choice) -> SeriesFit:
     """`y` may be NaN anywhere. Whatever it holds, some model gives it finite forecasts."""
-    if not np.nan_to_num(y).any():
+    if not (np.abs(y) > 0).any():
         why = "closed, or not yet started" if np.isnan(y).all() else "all values are zero"
         return _placed(zero(y), y, slice(0, len(y)), context.horizon, asked, Choice("zero"), why)
     model, reason = asked, None

@@ -9,6 +9,7 @@ from hts_core.arrays import Matrix, Vector
 from hts_core.models.ets.forms import Form
 from hts_core.models.ets.recursion import ALPHA, BETA, GAMMA, LEVEL, NONE, PHI, SEASONS, SLOPE, correct, look_ahead
 from hts_core.models.interface import CannotFit, Context, Fitted
+from hts_core.models.kernel import kernel
 from hts_core.models.preparing import EXACT
 
 Filter = Callable[[Vector], tuple[Vector, Vector, Vector]]
@@ -32,8 +33,9 @@ class Estimate:
             raise CannotFit("a multiplicative form needs positive values", "ets")
         fitted, final, taken = self.run(scaled)
         residuals = scaled - fitted
+        misses = residuals[known]
         # What a perfect fit leaves is rounding noise, which must not pass for a variance.
-        is_exact = np.mean(residuals[known] ** 2) <= perfect_fit(scaled)
+        is_exact = misses @ misses <= len(misses) * perfect_fit(scaled)
         errors = ((taken - fitted) / (fitted if kind.relative else 1.0))[known]
         alpha, beta, gamma, phi = final[:LEVEL].tolist()
         parameters = {
@@ -63,7 +65,9 @@ def best_of(estimates: Iterable[Estimate], count: int) -> Estimate | None:
 
 def perfect_fit(scaled: Vector) -> float:
     """The mean square below which a fit is exact."""
-    return EXACT * float(scaled[~np.isnan(scaled)].var()) + 1e-28
+    known = scaled[~np.isnan(scaled)]
+    centred = known - known.sum() / len(known)
+    return EXACT * float(centred @ centred) / len(known) + 1e-28
 
 
 @dataclass(frozen=True, eq=False)
@@ -92,9 +96,8 @@ class Ets(Fitted):
         if not kind.relative:
             return self.estimate.scale**2 * noise * np.cumsum(np.append(1.0, weights))
         trend, seasons = self._components(horizon)
-        squares, added = (trend if kind.scaled else trend + seasons) ** 2, np.zeros(horizon)
-        for step in range(horizon - 1):
-            added[step + 1 :] += noise * (squares[step] + added[step]) * weights[: horizon - step - 1]
+        squares = (trend if kind.scaled else trend + seasons) ** 2
+        added = _carried_on(squares, noise * weights)
         cycles = np.arange(horizon) // period * kind.scaled
         excess = np.expm1(np.log1p(noise) + cycles * np.log1p(gamma**2 * noise))
         return (self.estimate.scale * (seasons if kind.scaled else 1.0)) ** 2 * (added + (squares + added) * excess)
@@ -118,3 +121,13 @@ class Ets(Fitted):
         reach = np.cumsum(x[PHI] ** (steps + 1))
         trend = x[LEVEL] * x[SLOPE] ** reach if self.estimate.kind.growing else x[LEVEL] + x[SLOPE] * reach
         return trend, x[SEASONS:].take(len(self.y) + steps, mode="wrap")
+
+
+@kernel
+def _carried_on(squares: Vector, weights: Vector) -> Vector:
+    """What the relative errors of earlier steps add to each step's expected squared forecast."""
+    added = np.zeros(len(squares))
+    for step in range(len(squares)):
+        for later in range(step + 1, len(squares)):
+            added[later] += (squares[step] + added[step]) * weights[later - step - 1]
+    return added

@@ -1,12 +1,12 @@
 """`ets`, which picks among the 15 usual forms by AICc, and `ses`, its simplest form."""
 
 from collections.abc import Callable, Iterator, Sequence
-from functools import partial
+from functools import cache, partial
 from typing import Literal
 
 import numpy as np
 
-from hts_core.arrays import Vector
+from hts_core.arrays import Indices, Vector
 from hts_core.models.ets.fitted import Estimate, best_of, perfect_fit
 from hts_core.models.ets.forms import ANY_FORM, Form, Pattern, candidates
 from hts_core.models.ets.growth import refit_growing
@@ -32,7 +32,7 @@ def ets(
     known = varying_values(y)
     period = context.season if len(known) >= 2 * context.season else 1
     forms = candidates(form, bool(known.min() > 0), period > 1, multiplicative_trend)
-    scale = float(np.abs(known).mean())
+    scale = float(np.abs(known).sum()) / len(known)
     if engine == "statsmodels":
         from hts_core.models.ets.engine import estimates
     else:
@@ -73,9 +73,14 @@ def _estimates(scaled: Vector, scale: float, period: int, forms: Sequence[Form])
                 yield Estimate(kind, partial(_run, kind, x), scale, size, aicc)
 
 
-def _select(scaled: Vector, period: int, forms: list[Form], exact: float) -> tuple[Form, Vector, int, float] | None:
+@cache
+def _rows(forms: tuple[Form, ...], period: int) -> Indices:
     harmonic = [(*form, True) for form in forms if form.season != NONE and period > LONGEST_PLAIN_SEASON]
-    rows = np.array([*((*form, False) for form in forms), *harmonic], dtype=np.intp).reshape(-1, 4)
+    return np.array([*((*form, False) for form in forms), *harmonic], dtype=np.intp).reshape(-1, 4)
+
+
+def _select(scaled: Vector, period: int, forms: list[Form], exact: float) -> tuple[Form, Vector, int, float] | None:
+    rows = _rows(tuple(forms), period)
     x = np.zeros(SEASONS + period)
     row, aicc, size = select(scaled, period, rows, exact, x)
     if row < 0:

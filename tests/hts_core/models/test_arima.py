@@ -2,6 +2,8 @@ import warnings
 
 import numpy as np
 import pytest
+from scipy.linalg import cholesky, solve_triangular, toeplitz
+from scipy.signal import lfilter
 from statsmodels.tsa.arima_process import arma_generate_sample
 from statsmodels.tsa.statespace.sarimax import SARIMAX
 
@@ -16,7 +18,8 @@ GAPPY = np.where(np.isin(np.arange(120), [30, 31, 77, 117]), np.nan, Y)
 FORMS = [
     ((2, 0, 1), (0, 0, 0), True),
     ((0, 1, 1), (0, 1, 1), False),
-    ((1, 1, 2), (1, 0, 1), True),
+    ((1, 1, 2), (0, 0, 1), True),
+    ((1, 0, 1), (1, 1, 1), True),
     ((3, 0, 0), (2, 1, 0), True),
     ((0, 2, 2), (0, 0, 0), False),
 ]
@@ -59,7 +62,20 @@ def test_likelihood_and_forecasts_are_statsmodels_at_equal_parameters(order, sea
     assert np.isnan(fit.residuals[:lost]).all()
 
 
-@pytest.mark.parametrize(("order", "seasonal", "constant"), FORMS[:4])
+def test_the_likelihood_beside_a_unit_root_is_the_dense_gaussian_one():
+    # statsmodels' filter is no oracle here: at such roots it is off in the seventh digit.
+    fit = arima(Y, Context(4, 12), order=(1, 1, 2), seasonal_order=(1, 0, 1), constant=True)
+    ar1, ma1, ma2, sar1, sma1, drift, _ = fit.parameters.values()
+    assert sar1 > 0.99
+    ar, ma = np.convolve([1, -ar1], [1, 0, 0, 0, -sar1]), np.convolve([1, ma1, ma2], [1, 0, 0, 0, sma1])
+    weights = lfilter(ma, ar, np.eye(1, 200_000)[0])
+    root = cholesky(toeplitz([weights[lag:] @ weights[: len(weights) - lag] for lag in range(119)]), lower=True)
+    spread = np.mean(solve_triangular(root, np.diff(Y) - drift, lower=True) ** 2)
+    expected = -119 / 2 * (np.log(2 * np.pi * spread) + 1) - np.log(root.diagonal()).sum()
+    assert log_likelihood(fit, 1) == pytest.approx(expected, rel=1e-7)
+
+
+@pytest.mark.parametrize(("order", "seasonal", "constant"), FORMS[:5])
 def test_statsmodels_cannot_improve_on_the_estimate(order, seasonal, constant):
     fit, model, parameters, _ = ours_and_theirs(Y, order, seasonal, constant, True)
     with warnings.catch_warnings(action="ignore"):
