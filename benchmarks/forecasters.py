@@ -33,6 +33,7 @@ def ours(name: str, series: np.ndarray, season: int, horizon: int) -> Result:
 
     model, window = Choice(name), Window(series, ~np.isnan(series))
     warm_up([model])
+    fit_window(Window(series[:1], window.reported[:1]), season, horizon, model)
     return timed(lambda: fit_window(window, season, horizon, model).forecasts, time.process_time)
 
 
