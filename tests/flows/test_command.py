@@ -152,3 +152,8 @@ def test_a_spec_is_read_without_yamls_surprises(tmp_path):
     path.write_text("horizon: 1\nhorizon: 2\n")
     with pytest.raises(ValueError, match='line 2: "horizon" is set twice'):
         load_spec(str(path))
+
+
+def test_output_is_utf_8_whatever_the_locale(desk):
+    desk.environment |= {"PYTHONIOENCODING": "ascii"}
+    assert desk.run("sql", "select 'São Paulo' as uf", "--csv", encoding="utf-8").out == "uf\nSão Paulo\n"
