@@ -5,7 +5,6 @@ from collections.abc import Mapping
 from datetime import datetime
 from importlib.util import find_spec
 from typing import Any, Literal, Self
-from zoneinfo import ZoneInfo
 
 from cronsim import CronSim, CronSimError
 from pydantic import BaseModel, ConfigDict, PositiveFloat, PositiveInt, field_validator, model_validator
@@ -13,6 +12,7 @@ from pydantic import BaseModel, ConfigDict, PositiveFloat, PositiveInt, field_va
 from data_lake.errors import missing_extra
 from data_lake.sources import source_class
 from data_lake.sources.base import Source
+from data_lake.tables.layout import TimeZone
 from hts_core.errors import InputError
 from hts_core.history import HistoryRules
 from hts_core.settings import Settings
@@ -50,7 +50,7 @@ class Runner(Section):
 
 class Schedule(Section):
     cron: str
-    timezone: str = "UTC"
+    timezone: TimeZone = "UTC"
 
     @field_validator("cron")
     @classmethod
@@ -60,15 +60,6 @@ class Schedule(Section):
         except CronSimError as error:
             raise ValueError(f'{error}: expected minute, hour, day, month and weekday, as in "0 6 5 * *"') from None
         return cron
-
-    @field_validator("timezone")
-    @classmethod
-    def _known_zone(cls, zone: str) -> str:
-        try:
-            ZoneInfo(zone)
-        except (KeyError, ValueError, OSError):
-            raise ValueError("expected a time zone such as UTC or America/Sao_Paulo") from None
-        return zone
 
 
 class Spec(Settings):

@@ -2,10 +2,21 @@
 
 import codecs
 import re
-from typing import Literal, Self
+from typing import Annotated, Literal, Self
 from zoneinfo import ZoneInfo
 
-from pydantic import BaseModel, ConfigDict, Field, PositiveInt, field_validator, model_validator
+from pydantic import AfterValidator, BaseModel, ConfigDict, Field, PositiveInt, field_validator, model_validator
+
+
+def _known_zone(zone: str) -> str:
+    try:
+        ZoneInfo(zone)
+    except (KeyError, ValueError, OSError):
+        raise ValueError("expected a time zone such as UTC or America/Sao_Paulo") from None
+    return zone
+
+
+TimeZone = Annotated[str, AfterValidator(_known_zone)]
 
 
 class Layout(BaseModel):
@@ -50,7 +61,9 @@ class Layout(BaseModel):
         default=None, description="How dates are written, in strptime's codes, with %q for a quarter."
     )
     dayfirst: bool | None = Field(default=None, description="Whether 03/04/2021 is 3 April (true) or March 4 (false).")
-    timezone: str | None = Field(default=None, description="The time zone of clock times, such as Europe/Stockholm.")
+    timezone: TimeZone | None = Field(
+        default=None, description="The time zone of clock times, such as Europe/Stockholm."
+    )
     blank_labels: Literal["fill", "subtotal"] | None = Field(
         default=None,
         description="Whether a blank label repeats the one above (fill) or sums over that key (subtotal).",
@@ -87,16 +100,6 @@ class Layout(BaseModel):
             except (LookupError, ValueError):
                 raise ValueError("expected an encoding such as utf-8, utf-16 or cp1252") from None
         return encoding
-
-    @field_validator("timezone")
-    @classmethod
-    def _known_zone(cls, zone: str | None) -> str | None:
-        if zone is not None:
-            try:
-                ZoneInfo(zone)
-            except (KeyError, ValueError, OSError):
-                raise ValueError("expected a time zone such as UTC or America/Sao_Paulo") from None
-        return zone
 
     @field_validator("series_pattern")
     @classmethod
