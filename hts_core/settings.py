@@ -9,9 +9,10 @@ from hts_core.evaluation.backtest import Backtest
 from hts_core.history import HistoryRules
 from hts_core.models.settings import ModelSettings
 from hts_core.reconciliation.settings import MethodSettings
+from hts_core.temporal.settings import TemporalSettings
 
 
-class Settings(MethodSettings, ModelSettings, HistoryRules):
+class Settings(TemporalSettings, MethodSettings, ModelSettings, HistoryRules):
     horizon: Annotated[int, Field(gt=0, le=100_000)] | None = None
     backtest: Backtest = Backtest()
 

@@ -25,6 +25,12 @@ def run(
     ] = None,
     backtest: Annotated[int | None, typer.Option(metavar="ORIGINS", help="Backtest origins; 0 for none.")] = None,
     until: Annotated[str | None, typer.Option(metavar="DATE", help="Use the history up to this date.")] = None,
+    intervals: Annotated[
+        str | None, typer.Option(metavar="80,95", help="Prediction intervals in percent, or none.")
+    ] = None,
+    temporal: Annotated[
+        str | None, typer.Option(metavar="SPANS", help="Also add up over time: spans such as 12,3,1, or auto.")
+    ] = None,
     vintage: Annotated[
         str | None, typer.Option(metavar="ID", help="Forecast from an earlier vintage: its id, or a date.")
     ] = None,
@@ -40,6 +46,7 @@ def run(
 
     flags = {"structure": structure, "horizon": horizon, "models": models, "methods": methods}
     flags |= {"backtest.origins": backtest, "until": until, "vintage": vintage}
+    flags |= {"intervals": intervals, "temporal": temporal}
     record = RunRecord.new(load_spec(source, flags, assignments or ()))
     _carry_out(Run(Workspace.locate(workspace), record, accept_revision=accept_revision), out)
 

@@ -8,6 +8,7 @@ from hts_core.errors import InputError
 from hts_core.evaluation.backtest import backtest_origins
 from hts_core.history import History, HistoryRules, read_history
 from hts_core.history.inference import infer_structure
+from hts_core.horizon import Horizon
 from hts_core.limits import MAX_CELLS
 from hts_core.settings import Settings
 
@@ -19,6 +20,10 @@ class Plan:
     horizon: int
     origins: tuple[int, ...]
     notes: tuple[str, ...] = ()
+
+    @property
+    def ahead(self) -> Horizon:
+        return Horizon(self.horizon)
 
     @property
     def backtest(self) -> tuple[int, ...]:

@@ -10,9 +10,8 @@ import pandas as pd
 
 from hts_core.arrays import Matrix
 from hts_core.evaluation.accuracy import BASE
-from hts_core.history import History
 from hts_core.history.calendar import show_date
-from hts_core.steps.reconciling import Candidates
+from hts_core.steps.outcome import Outcome
 from hts_core.structure.expression import ALL_LEVELS
 from tasks.spec import Spec
 
@@ -24,13 +23,11 @@ MOST_PERIODS = 400
 def render_report(
     spec: Spec,
     facts: Mapping[str, Any],
-    history: History,
-    candidates: Candidates,
-    accuracy: pd.DataFrame,
+    outcome: Outcome,
     models: pd.DataFrame,
 ) -> str:
     """`facts` are the check stage's, with the run's notes and warnings. `models` is the published model's."""
-    model, method = candidates.published
+    model, method, accuracy = outcome.decision.model, outcome.decision.method, outcome.accuracy
     pooled = accuracy[accuracy["step"].isna()]
     is_published = (pooled["model"] == model) & (pooled["method"] == method)
     environment = jinja2.Environment(loader=jinja2.PackageLoader(__name__, "."), autoescape=True)
@@ -42,7 +39,7 @@ def render_report(
         method=method,
         leaderboard=pooled[pooled["level"] == ALL_LEVELS].sort_values("mase").to_dict("records"),
         levels=pooled[is_published & (pooled["level"] != ALL_LEVELS)].to_dict("records"),
-        data={**_series(history, candidates, models), "steps": _by_step(accuracy)},
+        data={**_series(outcome, models), "steps": _by_step(accuracy)},
         plotly=files("plotly").joinpath("package_data/plotly.min.js").read_text(encoding="utf-8"),
     )
 
@@ -54,9 +51,10 @@ def figure(value: float) -> str:
     return f"{value:,.0f}" if abs(value) >= 1000 else f"{value:#.4g}"
 
 
-def _series(history: History, candidates: Candidates, models: pd.DataFrame) -> dict[str, Any]:
-    hierarchy, (model, method) = history.hierarchy, candidates.published
-    reconciled, base = candidates.forecasts[model, method][-1], candidates.forecasts[model, BASE][-1]
+def _series(outcome: Outcome, models: pd.DataFrame) -> dict[str, Any]:
+    history, model, method = outcome.history, outcome.decision.model, outcome.decision.method
+    hierarchy = history.hierarchy
+    reconciled, base = outcome.forecasts[model, method][-1], outcome.forecasts[model, BASE][-1]
     horizon = base.shape[1]
     shown = min(history.periods, MOST_PERIODS, max(5 * history.season, 3 * horizon, 20))
     nodes = slice(max(1, MOST_NUMBERS // (shown + 2 * horizon)))

@@ -7,15 +7,16 @@ import pandas as pd
 
 from data_lake.lake import Record
 from hts_core.steps.fitted import models_table
+from hts_core.steps.outcome import Decision, Outcome
 from hts_core.steps.reconciling import forecast_table
 from tasks.export import export, read_accuracy
-from tasks.report import render_report
 from tasks.run import Run, stage
 from tasks.run_records import now
 from tasks.stage_records import PUBLISHED, Output, digest_of
 from tasks.stages.check import history_ref, identity, plan_of
 from tasks.stages.fit import files_of
 from tasks.stages.hindsight import look_back
+from tasks.stages.reporting import save_report
 from tasks.stored import load_candidates
 from tasks.stored_fits import load_fits
 
@@ -75,14 +76,16 @@ def _tables(
     ]
     hindsight = look_back(run, history, candidates.forecasts[candidates.published][-1], earlier)
     told = {kind: [*getattr(run.record, kind), *hindsight.facts[kind]] for kind in ("notes", "warnings")}
-    report = render_report(run.spec, {**checked.facts, **told}, history, candidates, accuracy, models[0])
+    model, method = candidates.published
+    decision = Decision(model, method, (model,), (method,), "It was named first.", (model, method))
+    outcome = Outcome(history, plan_of(checked), candidates.forecasts, decision, {}, accuracy)
+    report_files = save_report(run, checked, outcome, pd.concat(models, ignore_index=True), hindsight, told)
     files = {
         "forecasts": lake.save_table(PUBLISHED, forecast_table(history, candidates, [candidates.published])),
         "candidates": lake.save_table(PUBLISHED, forecast_table(history, candidates, list(candidates.forecasts))),
         "accuracy": lake.save_table(PUBLISHED, accuracy),
         "models": lake.save_table(PUBLISHED, pd.concat(models, ignore_index=True)),
-        "report": lake.save(PUBLISHED, report.encode(), ".html"),
+        **report_files,
     }
-    model, method = candidates.published
     facts = {"model": model, "method": method, "diagnostics": candidates.diagnostics[model, method]}
     return Output(files | hindsight.files, facts | hindsight.facts)

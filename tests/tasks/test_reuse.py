@@ -86,7 +86,7 @@ def test_a_failed_run_keeps_its_own_data_and_the_last_forecast_stands_meanwhile(
     run_stages(tmp_path, sales(47))
     failing = new_run(tmp_path, sales(48))
     with monkeypatch.context() as patch:
-        patch.setattr(publish, "render_report", lambda *arguments: 1 / 0)
+        patch.setattr(publish, "save_report", lambda *arguments: 1 / 0)
         with pytest.raises(ZeroDivisionError):
             carry_out(failing)
     assert sql(failing, "select min(date)::date::text from latest_forecasts") == [("2018-12-01",)]

@@ -1,0 +1,58 @@
+"""The columns of a forecast: each period ahead and, in a temporal hierarchy, each whole block of periods."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from hts_core.arrays import Indices, Matrix
+
+
+@dataclass(frozen=True)
+class Horizon:
+    """`spans` fall from the longest to 1, and each has a column for every block that ends within `periods`.
+
+    Blocks start at the origin. A block is the sum of its periods, or their mean if `is_mean`.
+    """
+
+    periods: int
+    spans: tuple[int, ...] = (1,)
+    is_mean: bool = False
+
+    def __len__(self) -> int:
+        return len(self.span)
+
+    @property
+    def is_temporal(self) -> bool:
+        return len(self.spans) > 1
+
+    @cached_property
+    def span(self) -> Indices:
+        """Each column's span."""
+        return np.repeat(self.spans, [self.periods // span for span in self.spans])
+
+    @cached_property
+    def step(self) -> Indices:
+        """Each column's number among those of its span, from 1."""
+        return np.concatenate([np.arange(1, self.periods // span + 1) for span in self.spans])
+
+    @property
+    def start(self) -> Indices:
+        """How many periods after the origin each column starts."""
+        return (self.step - 1) * self.span
+
+    def columns(self, span: int) -> slice:
+        first = int(np.count_nonzero(self.span > span))
+        return slice(first, first + self.periods // span)
+
+    def blocks(self, values: Matrix) -> Matrix:
+        """From a last axis of periods to one of columns. A block with a NaN is NaN."""
+        if not self.is_temporal:
+            return values
+        return np.concatenate([self.ending_blocks(values[..., : self.periods // k * k], k) for k in self.spans], -1)
+
+    def ending_blocks(self, values: Matrix, span: int) -> Matrix:
+        """The whole blocks of one span that end with `values`, such as a history."""
+        count = values.shape[-1] // span
+        sums = values[..., values.shape[-1] - count * span :].reshape(*values.shape[:-1], count, span).sum(axis=-1)
+        return sums / span if self.is_mean else sums

@@ -1,0 +1,44 @@
+"""A run's fits, made and kept in this process. A flow has its own, which fans them out and stores them."""
+
+import pandas as pd
+
+from hts_core.choices import Choice
+from hts_core.evaluation.backtest import refit_groups
+from hts_core.history import History
+from hts_core.models.fitting import Fits, fit_origins
+from hts_core.settings import Settings
+from hts_core.steps.fitted import check_models, fallback_notes, models_table, regressor_notes
+from hts_core.steps.planning import Plan
+from hts_core.steps.reconciling import Candidates, reconcile_origins
+from hts_core.steps.training import Workers
+
+
+class LocalFits:
+    def __init__(self, history: History, plan: Plan, settings: Settings) -> None:
+        self._history, self._plan, self._settings = history, plan, settings
+        self._regressors = check_models(lambda: history, settings, plan.horizon)
+        self._groups = {origin: group for group in refit_groups(plan.origins, settings.backtest) for origin in group}
+        self._fits: dict[tuple[str, int], Fits] = {}
+
+    def at(self, model: Choice, origin: int) -> Fits:
+        """The fits to the history's own periods, at least the plan's horizon ahead."""
+        if (model.label, origin) not in self._fits:
+            group = self._groups[origin]
+            found = fit_origins(self._history, group, self._plan.horizon, model, self._regressors)
+            self._fits.update({(model.label, at): fits for at, fits in zip(group, found, strict=True)})
+        return self._fits[model.label, origin]
+
+    def reconciled(self) -> Candidates:
+        workers = Workers(self._history, self._regressors)
+        return reconcile_origins(self._history, self._plan, self._settings, self.at, workers)
+
+    def models(self) -> pd.DataFrame:
+        tables = [models_table(self._history, model, self._latest(model)) for model in self._settings.model_choices]
+        return pd.concat(tables, ignore_index=True)
+
+    def notes(self) -> list[str]:
+        found = (fallback_notes(self._history, model, self._latest(model)) for model in self._settings.model_choices)
+        return [*regressor_notes(self._settings), *(note for notes in found for note in notes)]
+
+    def _latest(self, model: Choice) -> pd.DataFrame:
+        return self.at(model, self._history.periods).models

@@ -1,0 +1,1 @@
+"""Temporal and cross-temporal hierarchies."""

@@ -1,0 +1,7 @@
+"""The settings of a temporal hierarchy."""
+
+from pydantic import BaseModel
+
+
+class TemporalSettings(BaseModel):
+    pass
