@@ -1,6 +1,7 @@
 """The columns of a forecast: each period ahead and, in a temporal hierarchy, each whole block of periods."""
 
-from dataclasses import dataclass
+import math
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -40,6 +41,24 @@ class Horizon:
     def start(self) -> Indices:
         """How many periods after the origin each column starts."""
         return (self.step - 1) * self.span
+
+    @property
+    def cycle(self) -> int:
+        """The periods after which the blocks of all spans end together."""
+        return math.lcm(*self.spans)
+
+    @property
+    def one_cycle(self) -> "Horizon":
+        return replace(self, periods=self.cycle)
+
+    @property
+    def whole(self) -> "Horizon":
+        """This horizon, extended to whole cycles."""
+        return replace(self, periods=-(-self.periods // self.cycle) * self.cycle)
+
+    def column_of(self, span: Indices, start: Indices) -> Indices:
+        """The columns of the blocks with these spans and starts."""
+        return np.searchsorted(-self.span, -span) + start // span
 
     def columns(self, span: int) -> slice:
         first = int(np.count_nonzero(self.span > span))

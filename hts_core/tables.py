@@ -12,7 +12,7 @@ from hts_core.errors import InputError, suggest
 from hts_core.limits import MAX_CELLS
 from hts_core.structure.labels import describe, identify
 
-OUR_COLUMNS = ("date", "value", "forecast", "residual", "level", "model", "method")
+OUR_COLUMNS = ("date", "value", "forecast", "residual", "level", "model", "method", "span")
 
 
 @dataclass(frozen=True, eq=False)

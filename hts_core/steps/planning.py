@@ -20,10 +20,12 @@ class Plan:
     horizon: int
     origins: tuple[int, ...]
     notes: tuple[str, ...] = ()
+    spans: tuple[int, ...] = (1,)
+    is_mean: bool = False
 
     @property
     def ahead(self) -> Horizon:
-        return Horizon(self.horizon)
+        return Horizon(self.horizon, self.spans, self.is_mean)
 
     @property
     def backtest(self) -> tuple[int, ...]:

@@ -11,6 +11,7 @@ from hts_core.arrays import Matrix
 from hts_core.choices import Choice
 from hts_core.evaluation.accuracy import BASE
 from hts_core.history import History
+from hts_core.horizon import Horizon
 from hts_core.models.fitting import Fits
 from hts_core.reconciliation import solve
 from hts_core.reconciliation.given.bounds import bounds_at, read_bounds, unused_notes
@@ -27,10 +28,11 @@ Candidate = tuple[str, str]
 
 @dataclass(frozen=True, eq=False)
 class Candidates:
-    """Each candidate's forecasts (origins x nodes x steps), and its diagnostics at the last origin."""
+    """Each candidate's forecasts (origins x nodes x `ahead`), and its diagnostics at the last origin."""
 
     forecasts: Mapping[Candidate, Matrix]
     diagnostics: Mapping[Candidate, Mapping[str, Any]]
+    ahead: Horizon | None = None
 
     @property
     def backtest(self) -> dict[Candidate, Matrix]:
@@ -80,12 +82,21 @@ def reconcile_origins(
     return Candidates({candidate: np.stack(values) for candidate, values in forecasts.items()}, diagnostics)
 
 
+def horizon_table(history: History, ahead: Horizon, columns: Mapping[str, Any]) -> pd.DataFrame:
+    """Keys, `date`, `span` if there are several, and `columns`, at the end of the history.
+
+    A column is a matrix of nodes x `ahead`, a value per node, or one value for all.
+    """
+    labels, dates = history.hierarchy.labels, history.calendar.dates(history.periods, ahead.periods)
+    spans = {"span": np.broadcast_to(ahead.span, (len(labels), len(ahead)))} if ahead.is_temporal else {}
+    return long_table(labels, dates[ahead.start], {**spans, **columns})
+
+
 def forecast_table(history: History, candidates: Candidates, which: Sequence[Candidate]) -> pd.DataFrame:
-    """Keys, `date`, `forecast`, `level`, `model` and `method`, at the end of the history."""
+    """Keys, `date`, any `span`, `forecast`, `level`, `model` and `method`, at the end of the history."""
     tables = []
     for model, method in which:
         values = candidates.forecasts[model, method][-1]
         columns = {"forecast": values, "level": history.hierarchy.node_levels, "model": model, "method": method}
-        dates = history.calendar.dates(history.periods, values.shape[1])
-        tables.append(long_table(history.hierarchy.labels, dates, columns))
+        tables.append(horizon_table(history, candidates.ahead or Horizon(values.shape[1]), columns))
     return pd.concat(tables, ignore_index=True)
