@@ -4,6 +4,7 @@ from hts_core.api.fit_base import BaseForecasts, fit_base
 from hts_core.api.forecast import Forecast, forecast
 from hts_core.api.reconcile import Reconciled, reconcile
 from hts_core.errors import InputError, SolverError
+from hts_core.evaluation.significance import diebold_mariano, friedman_nemenyi
 
 __all__ = [
     "BaseForecasts",
@@ -11,7 +12,9 @@ __all__ = [
     "InputError",
     "Reconciled",
     "SolverError",
+    "diebold_mariano",
     "fit_base",
     "forecast",
+    "friedman_nemenyi",
     "reconcile",
 ]

@@ -17,7 +17,7 @@ from mlflow import MlflowClient
 from mlflow.entities import Dataset, DatasetInput, Metric, Param, RunTag
 from mlflow.exceptions import MlflowException
 
-from hts_core.evaluation.accuracy import METRICS, RELATIVE_METRICS
+from hts_core.evaluation.metrics import METRICS
 from hts_core.structure.expression import ALL_LEVELS
 from tasks.errors import RunError, explain
 from tasks.export import read_accuracy
@@ -173,7 +173,7 @@ def _scores(accuracy: pd.DataFrame, model: str, method: str) -> Iterator[Metric]
         step = 0 if pd.isna(row["step"]) else row["step"]
         level = row["level"].replace("*", " x ").replace("/", ".")
         prefix = "by_step/" if step else "" if level == ALL_LEVELS else f"by_level/{level[:200]}/"
-        for name in (*METRICS, *RELATIVE_METRICS):
+        for name in (*METRICS, *(f"rel_{metric}" for metric in METRICS)):
             if not pd.isna(row[name]):
                 yield _metric(prefix + name, row[name], step)
 

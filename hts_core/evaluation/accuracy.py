@@ -1,88 +1,86 @@
-"""Accuracy by level and step. Arrays are origins x nodes x steps."""
+"""Accuracy by level and step."""
 
 from collections.abc import Mapping, Sequence
 
 import numpy as np
 import pandas as pd
 
-from hts_core.arrays import Mask, Matrix, Vector, mean_of_known, ratio
+from hts_core.arrays import Matrix, Sparse, ratio
+from hts_core.evaluation.backtested import BASE, Backtested, BandsOf, Forecasts, Scored
+from hts_core.evaluation.metrics import LOSSES, METRICS
 from hts_core.history import History
-from hts_core.structure.expression import ALL_LEVELS
+from hts_core.horizon import Horizon
 
-BASE = "base"
-METRICS = ("rmse", "mae", "mape", "mase")
-RELATIVE_METRICS = tuple(f"rel_{metric}" for metric in METRICS)
-_COLUMNS = {
-    **dict.fromkeys(("model", "method", "level"), "str"),
-    "step": "Int64",
-    **dict.fromkeys((*METRICS, *RELATIVE_METRICS), "float64"),
-    **dict.fromkeys(("series", "mape_left_out", "mase_left_out"), "int64"),
-}
+__all__ = ["BASE", "AccuracyTable", "score", "stacked"]
+
+_SCORES = [prefix + metric for prefix in ("", "rel_", "gain_", "weighted_") for metric in METRICS]
+_COUNTS = ["series", *(f"{name}_left_out" for name, loss in LOSSES.items() if loss.unit != "data"), "rel_left_out"]
 
 
-def score(history: History, origins: Sequence[int], forecasts: Mapping[tuple[str, str], Matrix]) -> pd.DataFrame:
-    """A row per model, method, level and step. The level `all` and a missing step pool the others.
+def score(
+    history: History,
+    origins: Sequence[int],
+    forecasts: Forecasts,
+    ahead: Horizon | None = None,
+    bands: BandsOf | None = None,
+) -> pd.DataFrame:
+    """A row per model, method, level and step, and per span if `ahead` is temporal.
 
-    `forecasts` is keyed by model and method, and has the method `base` for every model. A metric is
-    computed for each series and then averaged; `rel_*` is the geometric mean, over series, of its ratio
-    to that of the model's base forecasts.
+    The level `all` and a missing step pool the others. A metric is computed for each series and then averaged;
+    `rel_*` is the geometric mean, over series, of its ratio to that of the model's method `base`.
     """
-    if not origins:
-        return pd.DataFrame(columns=list(_COLUMNS)).astype(_COLUMNS)
-    horizon = next(iter(forecasts.values())).shape[2]
-    actuals = np.stack([history.actuals(origin, horizon) for origin in origins])
-    scales = np.stack([_naive_error(history.window(origin).values, history.season) for origin in origins])
-    by_series = {key: _by_series(actuals, values, scales) for key, values in forecasts.items()}
-    # Errors below this are rounding noise, and their ratios would mean nothing.
-    noise = 1e-11 * mean_of_known(np.abs(actuals), axis=(0, 2))[:, None]
-
-    hierarchy = history.hierarchy
-    levels = {ALL_LEVELS: np.arange(len(hierarchy))}
-    levels |= {name: np.flatnonzero(hierarchy.level == at) for at, name in enumerate(hierarchy.level_names)}
-    zeros = _with_all_steps(actuals == 0).sum(axis=0)
-    steps, tables = [None, *range(1, horizon + 1)], []
-    for (model, method), own in by_series.items():
-        base = by_series[model, BASE]
-        comparable = (own["mae"] > noise) & (base["mae"] > noise)
-        logs = {name: _log_ratio(own[name], base[name], comparable) for name in METRICS}
-        for level, nodes in levels.items():
-            scored = ~np.isnan(own["mae"][nodes])
-            row: dict[str, object] = {"model": model, "method": method, "level": level, "step": steps}
-            row |= {name: mean_of_known(own[name][nodes], axis=0) for name in METRICS}
-            row |= {f"rel_{name}": np.exp(mean_of_known(logs[name][nodes], axis=0)) for name in METRICS}
-            row["series"] = scored.sum(axis=0)
-            row["mape_left_out"] = zeros[nodes].sum(axis=0)
-            row["mase_left_out"] = (scored & np.isnan(own["mase"][nodes])).sum(axis=0)
-            tables.append(pd.DataFrame(row))
-    return pd.concat(tables, ignore_index=True).astype(_COLUMNS)
+    table = AccuracyTable(backtested := Backtested(history, origins, forecasts, ahead, bands))
+    for scored in backtested:
+        table.add(scored)
+    return table.finish()
 
 
-def _naive_error(values: Matrix, season: int) -> Vector:
-    """MASE's scale: the in-sample error of the seasonal naive forecast, or of the naive one if too short."""
-    seasonal, plain = (mean_of_known(np.abs(values[:, lag:] - values[:, :-lag]), axis=1) for lag in (season, 1))
-    return np.where(np.isnan(seasonal), plain, seasonal)
+class AccuracyTable:
+    def __init__(self, backtested: Backtested) -> None:
+        self._backtested = backtested
+        self._parts: list[pd.DataFrame] = []
+
+    def add(self, scored: Scored) -> None:
+        members, own, levels = self._backtested.members, scored.own, self._backtested.levels
+        by_volume = members.multiply(scored.volume).tocsr()
+        columns = {}
+        for name, values in own.metrics.items():
+            relative = np.exp(_means(np.log(own.over(scored.base, name)), members)[0])
+            columns[name], columns[f"weighted_{name}"] = _means(values, members, by_volume)
+            columns |= {f"rel_{name}": relative, f"gain_{name}": 100 * (1 - relative)}
+        columns = {name: columns[name] for name in _SCORES}
+
+        is_scored = ~np.isnan(own.metrics["mae"])
+        counted = {"series": is_scored}
+        for name, values in own.left_out.items():
+            # A zero actual concerns one value, and a zero scale a series.
+            counted[f"{name}_left_out"] = values if LOSSES[name].unit == "percent" else values > 0
+        counted["rel_left_out"] = is_scored & np.isnan(own.over(scored.base, "mae"))
+        columns |= {name: (members @ values).astype(np.int64) for name, values in counted.items()}
+
+        columns |= {name: _means(values, members)[0] for name, values in scored.intervals.items()}
+        if scored.intervals:
+            unscaled = np.isnan(scored.intervals["scaled_crps"]) & ~np.isnan(scored.intervals["crps"])
+            columns["scaled_crps_left_out"] = (members @ unscaled).astype(np.int64)
+
+        steps = [None, *range(1, is_scored.shape[1])]
+        where = {"level": np.repeat(levels, len(steps)), "step": pd.array(steps * len(levels), dtype="Int64")}
+        self._parts.append(pd.DataFrame(scored.names | where | {name: v.ravel() for name, v in columns.items()}))
+
+    def finish(self) -> pd.DataFrame:
+        types = self._backtested.name_types | {"level": "str", "step": "Int64"}
+        return stacked(self._parts, types | dict.fromkeys(_SCORES, "float64") | dict.fromkeys(_COUNTS, "int64"))
 
 
-def _by_series(actuals: Matrix, forecasts: Matrix, scales: Matrix) -> dict[str, Matrix]:
-    """Each metric as nodes x (1 + steps), the first column over all steps."""
-    errors = np.abs(actuals - forecasts)
-    losses = {
-        "rmse": errors**2,
-        "mae": errors,
-        "mape": 100 * ratio(errors, np.abs(actuals)),
-        "mase": ratio(errors, scales[:, :, None]),
-    }
-    means = {
-        name: np.column_stack([mean_of_known(loss, axis=(0, 2)), mean_of_known(loss, axis=0)])
-        for name, loss in losses.items()
-    }
-    return {**means, "rmse": np.sqrt(means["rmse"])}
+def stacked(parts: Sequence[pd.DataFrame], types: Mapping[str, str]) -> pd.DataFrame:
+    """One table of all `parts`. With none, it still has the columns that `types` names."""
+    return pd.concat(parts, ignore_index=True) if parts else pd.DataFrame(columns=list(types)).astype(types)
 
 
-def _with_all_steps(counts: Matrix) -> Matrix:
-    return np.concatenate([counts.sum(axis=2, keepdims=True), counts], axis=2)
-
-
-def _log_ratio(own: Matrix, base: Matrix, comparable: Mask) -> Matrix:
-    defined = comparable & (own > 0) & (base > 0)
-    return np.log(ratio(own, base), out=np.full(own.shape, np.nan), where=defined)
+def _means(values: Matrix, *weights: Sparse) -> list[Matrix]:
+    """For each matrix of levels x nodes, the weighted means of what is not NaN."""
+    known = ~np.isnan(values)
+    if known.all():
+        return [ratio(weight @ values, weight.sum(axis=1)[:, None]) for weight in weights]
+    filled, counts = np.where(known, values, 0.0), known.astype(np.float64)
+    return [ratio(weight @ filled, weight @ counts) for weight in weights]

@@ -1,0 +1,96 @@
+"""What a backtest's forecasts are held against: the actual values, and the scales of their errors."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from hts_core.arrays import Indices, Mask, Matrix, Vector, mean_of_known, ratio
+from hts_core.history import History
+from hts_core.horizon import Horizon
+
+
+@dataclass(frozen=True, eq=False)
+class Actuals:
+    """`values` is origins x nodes x columns, NaN where nothing is known.
+
+    `naive_mae` and `naive_mse` are the seasonal naive forecast's errors on the history before each origin. They
+    broadcast to the shape of `values`.
+    """
+
+    values: Matrix
+    naive_mae: Matrix
+    naive_mse: Matrix
+
+    @classmethod
+    def of(cls, history: History, origins: Sequence[int], ahead: Horizon) -> "Actuals":
+        """For all the columns of `ahead`."""
+        spans = list(actuals_by_span(history, origins, ahead).values())
+        if len(spans) == 1:
+            return spans[0]
+        whole = (np.broadcast_arrays(span.values, span.naive_mae, span.naive_mse) for span in spans)
+        return cls(*(np.concatenate(parts, axis=2) for parts in zip(*whole, strict=True)))
+
+    def without(self, cells: Mask) -> "Actuals":
+        return replace(self, values=np.where(cells, np.nan, self.values)) if (cells & self.known).any() else self
+
+    @cached_property
+    def known(self) -> Mask:
+        return ~np.isnan(self.values)
+
+    @cached_property
+    def volume(self) -> Vector:
+        """Each node's mean absolute value."""
+        return np.nan_to_num(mean_of_known(np.abs(self.values), axis=(0, 2)))
+
+    @property
+    def noise(self) -> Matrix:
+        """A column with, for each node, the error below which there is only rounding."""
+        return 1e-11 * self.volume[:, None]
+
+
+def actuals_by_span(history: History, origins: Sequence[int], ahead: Horizon) -> dict[int, Actuals]:
+    periods = history.actuals(origins[0], origins[-1] - origins[0] + ahead.periods)
+    beyond = origins[-1] + ahead.periods - origins[0] - periods.shape[1]
+    periods = np.pad(periods, ((0, 0), (0, beyond)), constant_values=np.nan)
+    values = ahead.blocks(np.stack([periods[:, origin - origins[0] :][:, : ahead.periods] for origin in origins]))
+    scales = {span: np.empty((2, *values.shape[:2], 1)) for span in ahead.spans}
+    for past, served in _windows(history, np.asarray(origins)):
+        for span, scale in scales.items():
+            lag = history.season // span if history.season % span == 0 else 1
+            ends = np.asarray(origins)[served]
+            for phase in np.unique(ends % span):
+                alike = ends % span == phase
+                blocks = ahead.ending_blocks(past[:, : ends[alike].max()], span)
+                scale[:, served[alike]] = _naive_errors(blocks, ends[alike] // span, lag)[..., None]
+    return {
+        span: Actuals(np.ascontiguousarray(values[..., ahead.columns(span)]), *scale) for span, scale in scales.items()
+    }
+
+
+def _windows(history: History, origins: Indices) -> Iterator[tuple[Matrix, Indices]]:
+    """Histories, each with the positions of the origins that it serves. One serves all, unless gaps are filled."""
+    if history.missing == "zero" or not np.isnan(history.observed[:, : origins.max()]).any():
+        yield history.window(origins.max()).values, np.arange(len(origins))
+    else:
+        yield from ((history.window(origin).values, np.array([at])) for at, origin in enumerate(origins))
+
+
+def _naive_errors(values: Matrix, ends: Indices, lag: int) -> Matrix:
+    """The mean absolute and squared change over `lag`, or over 1 where that is too long: 2 x `ends` x nodes."""
+    changes = np.abs(values[:, lag:] - values[:, :-lag])
+    known = ~np.isnan(changes)
+    changes[~known] = 0
+
+    def until_each_end(terms: np.ndarray) -> Matrix:
+        sums = np.zeros((len(terms), terms.shape[1] + 1))
+        np.cumsum(terms, axis=1, out=sums[:, 1:])
+        return sums[:, np.maximum(ends - lag, 0)].T
+
+    errors = ratio(np.stack([until_each_end(changes), until_each_end(changes**2)]), until_each_end(known))
+    if lag > 1 and (short := np.isnan(errors).any(axis=(0, 1))).any():
+        errors[..., short] = np.where(
+            np.isnan(errors[..., short]), _naive_errors(values[short], ends, 1), errors[..., short]
+        )
+    return errors

@@ -1,0 +1,89 @@
+"""A backtest's candidates, scored one at a time, so that the memory needed does not grow with their number."""
+
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property, lru_cache
+
+import numpy as np
+from scipy import sparse
+
+from hts_core.arrays import Matrix, Sparse, Vector
+from hts_core.evaluation.actuals import actuals_by_span
+from hts_core.evaluation.bands import Bands
+from hts_core.evaluation.series_scores import Scorer, SeriesScores
+from hts_core.history import History
+from hts_core.horizon import Horizon
+from hts_core.structure.expression import ALL_LEVELS
+
+BASE = "base"
+Forecasts = Mapping[tuple[str, str], Matrix]
+"""By model and method: origins x nodes x the columns of a `Horizon`."""
+BandsOf = Callable[[tuple[str, str]], Bands | None]
+
+
+@dataclass(frozen=True, eq=False)
+class Scored:
+    """A candidate at one span. `names` are its `model`, its `method` and, in a temporal hierarchy, the `span`."""
+
+    names: dict[str, str | int]
+    span: int
+    own: SeriesScores
+    base: SeriesScores | None
+    intervals: dict[str, Matrix]
+    volume: Vector
+
+
+@dataclass(frozen=True, eq=False)
+class Backtested:
+    """`origins` are in rising order. Without `ahead`, the columns of the forecasts are the periods ahead."""
+
+    history: History
+    origins: Sequence[int]
+    forecasts: Forecasts
+    ahead: Horizon | None = None
+    bands: BandsOf | None = None
+
+    @cached_property
+    def horizon(self) -> Horizon:
+        return self.ahead or Horizon(next(iter(self.forecasts.values())).shape[2])
+
+    @property
+    def name_types(self) -> dict[str, str]:
+        """The columns that `Scored.names` fills."""
+        return {"model": "str", "method": "str", **({"span": "int64"} if self.horizon.is_temporal else {})}
+
+    @property
+    def levels(self) -> list[str]:
+        return [ALL_LEVELS, *self.history.hierarchy.level_names]
+
+    @cached_property
+    def members(self) -> Sparse:
+        """`levels` x nodes, with a 1 for each of a level's nodes."""
+        level = self.history.hierarchy.level
+        entries = np.concatenate([np.zeros_like(level), level + 1]), np.tile(np.arange(len(level)), 2)
+        return sparse.csr_array((np.ones(2 * len(level)), entries), shape=(len(self.levels), len(level)))
+
+    def __iter__(self) -> Iterator[Scored]:
+        if not len(self.origins):
+            return
+        ahead = self.horizon
+        scorers = {span: Scorer(found) for span, found in actuals_by_span(self.history, self.origins, ahead).items()}
+
+        def points(model: str, method: str) -> dict[int, SeriesScores]:
+            values = self.forecasts[model, method]
+            return {span: scorer.points(values[..., ahead.columns(span)]) for span, scorer in scorers.items()}
+
+        @lru_cache(maxsize=1)
+        def base_of(model: str) -> dict[int, SeriesScores]:
+            return points(model, BASE) if (model, BASE) in self.forecasts else {}
+
+        for model, method in self.forecasts:
+            base = base_of(model)
+            own = base if method == BASE else points(model, method)
+            bands = self.bands((model, method)) if self.bands else None
+            intervals = {k: scorer.intervals(bands, ahead.columns(k)) if bands else {} for k, scorer in scorers.items()}
+            del bands
+            for span, scorer in scorers.items():
+                given: dict[str, str | int] = {"model": model, "method": method, "span": span}
+                names = {name: given[name] for name in self.name_types}
+                yield Scored(names, span, own[span], base.get(span), intervals[span], scorer.actuals.volume)
