@@ -3,7 +3,7 @@ BIN := .venv/bin
 UV := $(BIN)/python -m uv
 UV_VERSION := 0.13.15
 
-.PHONY: install demo lint test test-all bench lock
+.PHONY: install demo lint test test-all bench studies lock
 
 install: .venv/.installed
 
@@ -43,6 +43,10 @@ bench: install .venv-peers/.installed
 	test -x .venv-peers/bin/python || $(PYTHON) -m venv .venv-peers
 	$(UV) pip install --quiet --python .venv-peers/bin/python -r benchmarks/requirements.txt
 	touch $@
+
+# One study: make studies STUDIES=lila_tourism
+studies: install
+	$(BIN)/python -m studies $(STUDIES)
 
 lock:
 	$(UV) pip compile --quiet --universal --python-version 3.11 --no-header --no-annotate \
