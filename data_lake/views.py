@@ -13,13 +13,30 @@ from data_lake.lake import Lake, Record, identifier, literal
 
 TRACK_RECORD = "track_record/"
 
+
+def _numbers(*names: str) -> str:
+    return ", ".join(f"NULL::DOUBLE AS {name}" for name in names)
+
+
 _DATED = "NULL::TIMESTAMP AS date, NULL::DOUBLE AS"
+_CANDIDATE = "'' AS level, '' AS model, '' AS method"
+_LIMITS = _numbers("lo_80", "hi_80", "lo_95", "hi_95")
+_SCORES = _numbers(
+    *("rmse", "mae", "mape", "mase", "mse", "rmspe", "rmsse", "rel_rmse", "rel_mae"),
+    *("crps", "scaled_crps", "coverage_80", "winkler_80", "coverage_95", "winkler_95"),
+)
+_TESTS = _numbers(
+    *("mean_rank", "critical_distance", "friedman_statistic", "friedman_p_value"),
+    *("dm_statistic", "dm_p_value", "dm_step_1_statistic", "dm_step_1_p_value"),
+)
 # The columns of each view while there is nothing to show.
 _EMPTY = {
     **dict.fromkeys(("observations", "all_observations"), f"{_DATED} value"),
-    **dict.fromkeys(("forecasts", "latest_forecasts"), f"{_DATED} forecast, '' AS level, '' AS model, '' AS method"),
+    **dict.fromkeys(("forecasts", "latest_forecasts"), f"{_DATED} forecast, {_LIMITS}, {_CANDIDATE}"),
     "track_record": f"{_DATED} forecast, '' AS level, 0 AS step, NULL::DOUBLE AS actual, NULL::DOUBLE AS error",
-    "accuracy": "'' AS model, '' AS method, '' AS level, 0 AS step, NULL::DOUBLE AS rmse, NULL::DOUBLE AS mae",
+    "accuracy": f"'' AS model, '' AS method, '' AS level, 0 AS step, {_SCORES}",
+    "accuracy_by_series": f"{_CANDIDATE}, {_numbers('volume')}, {_SCORES}",
+    "significance": f"{_CANDIDATE}, 0 AS series, {_TESTS}",
     "models": "'' AS level, '' AS asked, '' AS model, '' AS form, '' AS parameters, '' AS fallback",
 }
 _VINTAGES = pa.schema(
@@ -86,7 +103,7 @@ def _published(lake: Lake, pipeline: str, view: str) -> list[tuple[str, Record]]
         # The latest publication holds the scores of the earlier ones, on the newest actuals.
         scores = log[-1]["files"] if log else {}
         return [(scores[name], record) for record in log if (name := TRACK_RECORD + record["run_id"]) in scores]
-    return [(record["files"][view], record) for record in log]
+    return [(record["files"][view], record) for record in log if view in record["files"]]
 
 
 def _select(scan: str, constants: Mapping[str, str], connection: duckdb.DuckDBPyConnection) -> str:

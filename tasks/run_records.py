@@ -35,6 +35,7 @@ class StageEntry(BaseModel):
 class RunRecord(BaseModel):
     """`stages` are those of the latest attempt. `raw` and `tables` name the input files kept in the lake.
 
+    `files` are those of its forecast, and `reason` is why that model and method were chosen.
     `loose_ends` says that Prefect and MLflow may not know yet how the run ended.
     """
 
@@ -54,6 +55,8 @@ class RunRecord(BaseModel):
     checked: bool = False
     model: str | None = None
     method: str | None = None
+    reason: str | None = None
+    files: dict[str, str] = {}
     published: bool = False
     notes: list[str] = []
     warnings: list[str] = []

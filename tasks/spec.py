@@ -22,6 +22,7 @@ from hts_core.validation import validated
 SPEC_VERSION = 1
 # The name is also a folder's, an experiment's and a deployment's.
 NAME = re.compile(r"\w[\w.-]{0,99}")
+Format = Literal["csv", "xlsx", "parquet"]
 
 
 class Section(BaseModel):
@@ -72,6 +73,7 @@ class Spec(Settings):
     schedule: Schedule | None = None
     runner: Runner = Runner()
     lake: str | None = None
+    format: Format = "csv"
     notify: tuple[Literal["failed", "finished"], ...] = ("failed", "finished")
 
     @classmethod

@@ -42,3 +42,10 @@ def test_the_spec_still_runs_and_the_next_month_builds_on_what_is_stored(folder)
     run = run_stages(folder, folder / "sales.yaml")
     assert "1 new period: 2026-08-01." in run.record.notes
     assert sql(run, "select error from track_record where shop is null order by 1") == [(11,), (11,), (22,)]
+
+
+def test_views_of_tables_that_older_publications_lack_are_empty(folder):
+    workspace = Workspace(folder / "workspace")
+    run = Run(workspace, all_runs(workspace)[-1])
+    assert sql(run, "select run_id, rmsse from accuracy_by_series") == []
+    assert sql(run, "select run_id, mean_rank from significance") == []

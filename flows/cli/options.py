@@ -1,7 +1,7 @@
 """Arguments and flags that several commands share."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Literal
 
 import typer
 
@@ -29,6 +29,13 @@ Assignments = Annotated[
 OutFolder = Annotated[
     Path | None,
     typer.Option("--out", metavar="DIR", help="Where to write the run's files: else out/PIPELINE in the workspace."),
+]
+FormatOption = Annotated[
+    Literal["csv", "xlsx", "parquet"] | None,
+    typer.Option("--format", case_sensitive=False, help="Write the forecasts in this format, as well as in CSV."),
+]
+RunArgument = Annotated[
+    str | None, typer.Argument(metavar="[RUN]", help="A run's id or its pipeline's name: else the latest.")
 ]
 AcceptRevision = Annotated[
     bool,

@@ -6,7 +6,16 @@ from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
 
-from flows.cli.options import AcceptRevision, Assignments, OutFolder, Source, StructureOption, WorkspaceOption
+from flows.cli.options import (
+    AcceptRevision,
+    Assignments,
+    FormatOption,
+    OutFolder,
+    RunArgument,
+    Source,
+    StructureOption,
+    WorkspaceOption,
+)
 from tasks.workspace import Workspace
 
 if TYPE_CHECKING:
@@ -37,6 +46,7 @@ def run(
     accept_revision: AcceptRevision = False,
     assignments: Assignments = None,
     out: OutFolder = None,
+    file_format: FormatOption = None,
     workspace: WorkspaceOption = None,
 ) -> None:
     """Ingest, check, fit, reconcile, evaluate and publish."""
@@ -46,21 +56,19 @@ def run(
 
     flags = {"structure": structure, "horizon": horizon, "models": models, "methods": methods}
     flags |= {"backtest.origins": backtest, "until": until, "vintage": vintage}
-    flags |= {"intervals": intervals, "temporal": temporal}
+    flags |= {"intervals": intervals, "temporal": temporal, "format": file_format}
     record = RunRecord.new(load_spec(source, flags, assignments or ()))
     _carry_out(Run(Workspace.locate(workspace), record, accept_revision=accept_revision), out)
 
 
 def rerun(
-    run_id: Annotated[
-        str | None,
-        typer.Argument(metavar="[RUN]", help="A run's id or its pipeline's name: else the latest."),
-    ] = None,
+    run_id: RunArgument = None,
     from_stage: Annotated[
         Stage | None, typer.Option("--from", help="Compute this stage again, and all after it.")
     ] = None,
     accept_revision: AcceptRevision = False,
     out: OutFolder = None,
+    file_format: FormatOption = None,
     workspace: WorkspaceOption = None,
 ) -> None:
     """Finish a failed or killed run, from its own spec and data."""
@@ -72,6 +80,8 @@ def rerun(
     record = find_run(home, run_id, unfinished_first=from_stage is None)
     if record.status == "running":
         raise RunError(f"The run {record.run_id} is still going on.")
+    if file_format:
+        record.spec["format"] = file_format
     _carry_out(Run(home, record, from_stage, accept_revision), out)
 
 

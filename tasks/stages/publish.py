@@ -9,7 +9,8 @@ from data_lake.lake import Record
 from hts_core.steps.fitted import models_table
 from hts_core.steps.outcome import Decision, Outcome
 from hts_core.steps.reconciling import forecast_table
-from tasks.export import export, read_accuracy
+from tasks.export import read_accuracy
+from tasks.export.runs import export_run
 from tasks.run import Run, stage
 from tasks.run_records import now
 from tasks.stage_records import PUBLISHED, Output, digest_of
@@ -47,7 +48,7 @@ def publish(run: Run, checked: Output, fitted: Output, reconciled: Output, evalu
         entry |= {"model": record.model, "method": record.method}
         run.lake.append(run.spec.name, "published", {**entry, "files": output.files})
     record.published = is_new or log[len(earlier)]["run_id"] == record.run_id
-    export(run.lake, output.files, run.out)
+    export_run(run, output)
     detail = f"{record.model}, {record.method}" if record.published else "already published"
     return replace(output, facts={**facts, "detail": detail}, computed=output.computed or is_new)
 

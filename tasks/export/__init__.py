@@ -1,0 +1,97 @@
+"""A published forecast as files in a folder."""
+
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+
+import pandas as pd
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from data_lake.errors import LakeError
+from data_lake.lake import Lake, file_digest
+from data_lake.storage import replacing
+from tasks.export import workbook
+from tasks.export.sheets import About, sheets_of
+from tasks.export.text import formula_notes, write_csv, write_large_csv
+from tasks.spec import Format
+from tasks.stage_records import PUBLISHED
+
+# By their names in a publication. An older one, or that of a run without intervals, has only some.
+FILES = {
+    "forecasts": "forecasts.csv",
+    "accuracy": "accuracy.csv",
+    "accuracy_by_series": "accuracy_by_series.csv",
+    "significance": "significance.csv",
+    "models": "models.csv",
+    "candidates": "candidates.parquet",
+    "paths": "paths.parquet",
+    "report": "report.html",
+}
+_OUR_MARK = {b"writer": b"htsflow"}
+
+
+def export(
+    lake: Lake, files: Mapping[str, str], folder: Path, file_format: Format = "csv", about: About = ()
+) -> Sequence[str]:
+    """Write a publication's files, and remove those of an earlier one that it does not replace. Returns notes.
+
+    `about` is what a workbook tells of the run.
+    """
+    if not lake.is_intact(files["forecasts"]):
+        raise LakeError(f"The forecast, {files['forecasts']}, is missing or damaged in the lake at {lake.location}.")
+    tables = {"forecasts": lake.read_table(files["forecasts"]).to_pandas()}
+    if "accuracy" in files:
+        tables["accuracy"] = read_accuracy(lake, files["accuracy"])
+    tables |= {name: lake.read_table(files[name]).to_pandas() for name in ("models", "significance") if name in files}
+    stale = [file for name, file in FILES.items() if name not in files]
+    stale += [f"forecasts.{suffix}" for suffix in ("parquet", "xlsx") if suffix != file_format]
+    for file in stale:
+        if (folder / file).is_file() and _is_ours(folder / file, lake):
+            (folder / file).unlink()
+    for name, file in FILES.items():
+        if name in tables:
+            write_csv(tables[name], folder / file)
+        elif name in files and file.endswith(".csv"):
+            write_large_csv(lake.read_table(files[name]), folder / file)
+        elif name in files:
+            lake.copy_out(files[name], folder / file)
+    if file_format == "xlsx":
+        workbook.write(sheets_of(tables, about), folder / "forecasts.xlsx")
+        return []
+    if file_format == "parquet":
+        table = pa.Table.from_pandas(tables["forecasts"], preserve_index=False)
+        with replacing(folder / "forecasts.parquet") as stream:
+            pq.write_table(table.replace_schema_metadata(_OUR_MARK), stream)
+    return formula_notes(tables["forecasts"])
+
+
+def read_accuracy(lake: Lake, key: str) -> pd.DataFrame:
+    return lake.read_table(key).to_pandas().astype({"step": "Int64"})
+
+
+def write_table(table: pd.DataFrame, path: Path) -> None:
+    """Parquet or a workbook if the name ends so, else CSV."""
+    if path.suffix.lower() == ".parquet":
+        with replacing(path) as stream:
+            table.to_parquet(stream, index=False)
+    elif path.suffix.lower() == ".xlsx":
+        workbook.write(sheets_of({"forecasts": table}), path, author="")
+    else:
+        write_csv(table, path)
+
+
+def _is_ours(path: Path, lake: Lake) -> bool:
+    """A name that not every run writes may be that of a user's own file, which must not be removed."""
+    try:
+        match path.name:
+            case "forecasts.xlsx":
+                return workbook.is_untouched(path)
+            case "forecasts.parquet":
+                return pq.read_schema(path).metadata == _OUR_MARK
+            case "paths.parquet":
+                return lake.is_intact(f"{PUBLISHED}/{file_digest(path)}.parquet")
+            case "accuracy_by_series.csv" | "significance.csv":
+                return {"level", "model", "method"} <= set(pd.read_csv(path, nrows=0).columns)
+    except (OSError, ValueError):
+        return False
+    return True

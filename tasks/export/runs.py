@@ -1,0 +1,71 @@
+"""The files of a run, written when it publishes or at any time after."""
+
+from collections.abc import Mapping
+from pathlib import Path
+
+from data_lake.lake import Lake
+from data_lake.storage import write_file
+from hts_core.errors import InputError
+from tasks.export import FILES, export
+from tasks.export.sheets import About
+from tasks.run import Run
+from tasks.run_records import RunRecord, all_runs, find_run
+from tasks.spec import Format
+from tasks.stage_records import Output
+from tasks.workspace import Workspace
+
+
+def find_forecast(workspace: Workspace, wanted: str | None) -> RunRecord:
+    """The run with this id, or else the latest, of this pipeline or of any, that got as far as a forecast."""
+    record = find_run(workspace, wanted, unfinished_first=False)
+    if wanted in (None, record.pipeline):
+        earlier = (other for other in reversed(all_runs(workspace)) if wanted in (None, other.pipeline))
+        record = next((other for other in earlier if other.model), record)
+    if not record.model:
+        why = "is still going on" if record.status == "running" else "stopped; `htsflow rerun` takes it up again"
+        raise InputError(f"The run {record.run_id} has no forecast to export: it {why}.")
+    return record
+
+
+def export_run(run: Run, published: Output) -> None:
+    """Write the files of a run that is going on, and keep in its record what a later export needs."""
+    record = run.record
+    record.files, record.reason = published.files, published.facts.get("reason")
+    told = {kind: [*getattr(record, kind), *published.facts.get(kind, [])] for kind in ("notes", "warnings")}
+    record.notes += export(run.lake, record.files, run.out, run.spec.format, _about(record.model_copy(update=told)))
+
+
+def export_past(lake: Lake, record: RunRecord, folder: Path, file_format: Format) -> list[str]:
+    """Write whatever the lake still has of a run. Returns notes."""
+    files = record.files or _files_in_log(lake, record)
+    lost = [name for name in FILES if name in files and name != "forecasts" and not lake.is_intact(files[name])]
+    notes = export(lake, {name: files[name] for name in files if name not in lost}, folder, file_format, _about(record))
+    write_file(folder / "run.json", record.public().model_dump_json(indent=1).encode())
+    return [*(f"{FILES[name]} was left out: it is missing or damaged in the lake." for name in lost), *notes]
+
+
+def _about(record: RunRecord) -> About:
+    lines = {
+        "Pipeline": record.pipeline,
+        "Description": record.spec.get("description"),
+        "Model": record.model,
+        "Method": record.method,
+        "Why": record.reason,
+        "Run": record.run_id,
+        "Made": f"{record.started_at[:16].replace('T', ' ')} UTC",
+        "Data vintage": record.vintage,
+        "Reading": "An empty key means the sum over that key. Accuracy is from the backtest, over all steps ahead.",
+    }
+    told = [*(("Warning", text) for text in record.warnings), *(("Note", text) for text in record.notes)]
+    return [*((heading, text) for heading, text in lines.items() if text), *told]
+
+
+def _files_in_log(lake: Lake, record: RunRecord) -> Mapping[str, str]:
+    """For a record that names no files: its own publication, or the one that stood when it found nothing new."""
+    log = lake.log(record.pipeline, "published")
+    own = [entry for entry in log if entry["run_id"] == record.run_id]
+    until = record.finished_at or record.started_at
+    stood = [entry for entry in log if entry["published_at"] <= until and entry["vintage"] == record.vintage]
+    if not (found := own or stood):
+        raise InputError(f"The lake at {lake.location} has no forecast of the run {record.run_id}.")
+    return found[-1]["files"]

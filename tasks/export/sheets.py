@@ -1,0 +1,50 @@
+"""What the workbook of a forecast holds."""
+
+from collections.abc import Iterator, Mapping, Sequence
+
+import pandas as pd
+
+from hts_core.structure.labels import identify, one_row_of_each
+from tasks.export.workbook import MAX_COLUMNS, Sheet
+
+About = Sequence[tuple[str, str]]
+"""Lines that describe a run, each with its heading."""
+
+
+def sheets_of(tables: Mapping[str, pd.DataFrame], about: About = ()) -> Iterator[Sheet]:
+    """`tables` are a publication's, by their names there."""
+    forecasts = tables["forecasts"]
+    keys = list(forecasts.columns[: forecasts.columns.get_loc("date")])
+    yield Sheet("Forecasts", _with_offsets(forecasts), len(keys) + 1, one_unit=True)
+
+    # A key may be called `level` or `span` where the table has no such column of its own.
+    row_names = [*keys, *(name for name in ("level", "span") if name in forecasts and name not in keys)]
+    if len(row_names) + forecasts["date"].nunique() <= MAX_COLUMNS:
+        yield Sheet("By period", _by_period(forecasts, row_names), len(row_names), one_unit=True)
+    if "accuracy" in tables:
+        accuracy = tables["accuracy"]
+        yield Sheet("Accuracy", accuracy[accuracy["step"].isna()].drop(columns="step"), 3)
+    if "models" in tables:
+        yield Sheet("Models", tables["models"], len(keys))
+    if about:
+        zone = forecasts["date"].dt.tz
+        lines = [*about, *([("Time zone", f"Times are as on the clock in {zone}.")] if zone else [])]
+        yield Sheet("About", pd.DataFrame(lines, columns=["About", "This forecast"]), is_prose=True)
+
+
+def _with_offsets(forecasts: pd.DataFrame) -> pd.DataFrame:
+    """Times with a zone get their offset beside them, which tells apart the two hours when clocks go back."""
+    if forecasts["date"].dt.tz is None:
+        return forecasts
+    period, dates = pd.factorize(forecasts["date"])
+    table = forecasts.copy(deep=False)
+    offsets = dates.strftime("%z").str.replace(r"(\d\d)$", r":\1", regex=True)
+    table.insert(table.columns.get_loc("date") + 1, "utc_offset", offsets.take(period), allow_duplicates=True)
+    return table
+
+
+def _by_period(forecasts: pd.DataFrame, row_names: list[str]) -> pd.DataFrame:
+    """A row per node, in the order of the forecasts, and a column per date."""
+    row = pd.factorize(identify(forecasts, row_names)[0])[0]
+    wide = forecasts[["date", "forecast"]].assign(row=row).pivot(index="row", columns="date", values="forecast")
+    return pd.concat([forecasts[row_names].iloc[one_row_of_each(row)].reset_index(drop=True), wide], axis=1)
