@@ -7,6 +7,7 @@ from prefect import get_run_logger, task
 from prefect.cache_policies import NO_CACHE
 
 from tasks import tracking
+from tasks.report.artifact import summary_in_prefect
 from tasks.run import Run
 from tasks.stage_records import Output
 from tasks.stages import check as checking
@@ -49,8 +50,8 @@ def publish(run: Run, checked: Output, fitted: Output, reconciled: Output, evalu
 
 @task(cache_policy=NO_CACHE, persist_result=False, task_run_name="track")
 def track(run: Run, published: Output) -> None:
-    """`published` only makes this task follow that one in Prefect's graph."""
-    tracking.track(run)
+    with summary_in_prefect(run, published):
+        tracking.track(run)
 
 
 def _logged(output: Output) -> Output:

@@ -1,13 +1,16 @@
-"""Part of publish: the report, stored beside the forecast."""
+"""Part of publish: the report, its key plots and its summary, stored beside the forecast."""
 
 from collections.abc import Mapping, Sequence
 
 import pandas as pd
 
+from data_lake.views import TRACK_RECORD
 from hts_core.steps.outcome import Outcome
-from tasks.report import render_report
 from tasks.run import Run
 from tasks.stage_records import PUBLISHED, Output
+
+SUMMARY = "summary"
+PLOT = "plot/"
 
 
 def save_report(
@@ -19,5 +22,27 @@ def save_report(
     told: Mapping[str, Sequence[str]],
 ) -> dict[str, str]:
     """`models` has a row per model and node, and `told` the run's `notes` and `warnings`. Returns files by name."""
-    report = render_report(run.spec, {**checked.facts, **told}, outcome, models)
-    return {"report": run.lake.save(PUBLISHED, report.encode(), ".html")}
+    # Slow to import, and a run that reuses its publication never gets here.
+    from tasks.report.images import images
+    from tasks.report.page import Setting, render_page
+    from tasks.report.subject import subjects_of
+    from tasks.report.summary import summary
+    from tasks.report.track import MOST_RUNS
+
+    lake, spec, subjects = run.lake, run.spec, subjects_of(outcome)
+    earlier = [(name, key) for name, key in hindsight.files.items() if name.startswith(TRACK_RECORD)][-MOST_RUNS:]
+    setting = Setting(
+        name=spec.name,
+        description=spec.description,
+        facts=checked.facts,
+        warnings=told["warnings"],
+        notes=told["notes"],
+        hindsight=hindsight.facts["notes"],
+        models=models,
+        scored={name.removeprefix(TRACK_RECORD): lake.read_table(key).to_pandas() for name, key in earlier},
+    )
+    return {
+        "report": lake.save(PUBLISHED, render_page(subjects, setting).encode(), ".html"),
+        SUMMARY: lake.save(PUBLISHED, summary(spec.name, subjects[0], told["warnings"]).encode(), ".md"),
+        **{PLOT + name: lake.save(PUBLISHED, image, ".png") for name, image in images(subjects[0]).items()},
+    }

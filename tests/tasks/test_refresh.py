@@ -1,6 +1,5 @@
 """One month after another: vintages, checks and the track record."""
 
-import json
 import re
 
 import numpy as np
@@ -123,9 +122,7 @@ def test_labels_and_keys_stay_text_in_every_output(tmp_path):
     run = run_stages(tmp_path, tmp_path / "odd.csv", "structure=pipeline/level", "models=naive")
     assert set(pd.read_csv(run.out / "forecasts.csv", dtype=str, keep_default_na=False).level_key) == {"", *labels}
     assert {row[0] for row in sql(run, "select level_key from forecasts where pipeline_key = 'x'")} == {None, *labels}
-    report = (run.out / "report.html").read_text()
-    assert labels[0] not in report
-    assert f"x › {labels[0]}" in json.loads(re.search(r"const DATA = (.*?);</script>", report)[1])["names"]
+    assert labels[0] not in (run.out / "report.html").read_text()
 
 
 @pytest.mark.parametrize(("name", "nodes", "horizon"), [("us-employment", 77, 12), ("tourism", 27, 8)])

@@ -1,0 +1,132 @@
+"""The backtest's accuracy table as a leaderboard, a heat map and the intervals' coverage."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from hts_core.evaluation.accuracy import BASE
+from hts_core.evaluation.bands import named
+from hts_core.steps.outcome import Decision
+from hts_core.structure.expression import ALL_LEVELS
+from tasks.report.subject import Subject
+from tasks.report.wording import UNDEFINED, candidate_name, figure, percent
+
+_HEAT_COLUMNS = 24
+
+
+class Measure(NamedTuple):
+    key: str
+    title: str
+    meaning: str
+    show: Callable[[float], str] = figure
+
+
+def _scaled(value: float) -> str:
+    return f"{value:.3f}" if value < 10 else figure(value)
+
+
+def _change(value: float) -> str:
+    return UNDEFINED if np.isnan(value) else f"{value - 1:+z,.1%}"
+
+
+def _share(value: float) -> str:
+    return f"{value:.2f}%" if value < 100 else percent(value)
+
+
+MEASURES = (
+    Measure("rmsse", "RMSSE", "RMSE over that of repeating the last season, so that all series count alike.", _scaled),
+    Measure("mase", "MASE", "MAE over that of repeating the last season, so that all series count alike.", _scaled),
+    Measure("mape", "MAPE", "The average miss as a share of the actual value.", _share),
+    Measure("mae", "MAE", "The average miss, in the data's units. Large series count most."),
+    Measure("rmse", "RMSE", "Like MAE, but large misses weigh more."),
+    Measure("crps", "CRPS", "Like MAE, but of the whole range of outcomes that the forecast allows."),
+    Measure("rel_rmse", "Against base", "How reconciling changed the model's RMSE. Below zero is a gain.", _change),
+)
+# A ranking must hold across models, which ratios to each model's own base do not, and must not be the total's alone.
+_RANKED_BY = {"mae": "mase", "mase": "mase", "mape": "mape", "rmspe": "mape"}
+
+
+class Row(NamedTuple):
+    name: str
+    mark: str
+    cells: list[tuple[float, str]]
+    bar: float
+
+
+@dataclass(frozen=True)
+class Board:
+    """The first column is the one that ranks the rows."""
+
+    columns: list[Measure]
+    rows: list[Row]
+    zeros_left_out: int
+    flat_left_out: int
+
+
+def mark_of(candidate: tuple[str, str], decision: Decision) -> str:
+    if candidate == (decision.model, decision.method):
+        return "published"
+    return "as chosen at the time" if candidate == decision.scored_as else ""
+
+
+def leaderboard(subject: Subject) -> Board | None:
+    table, decision = subject.accuracy, subject.outcome.decision
+    table = table[table["step"].isna() & (table["level"] == ALL_LEVELS)]
+    columns = [measure for measure in MEASURES if measure.key in table and table[measure.key].notna().any()]
+    if not columns:
+        return None
+    columns.sort(key=lambda measure: measure.key != _RANKED_BY.get(decision.metric))
+    first = columns[0].key
+    worst, rows = table[first].max() or 1.0, []
+    for row in table.sort_values(first, kind="stable").to_dict("records"):
+        cells = [(row[measure.key], measure.show(row[measure.key])) for measure in columns]
+        if row["method"] == BASE and columns[-1].key == "rel_rmse":
+            cells[-1] = (1.0, UNDEFINED)
+        candidate = row["model"], row["method"]
+        bar = np.nan_to_num(row[first] / worst)
+        rows.append(Row(candidate_name(*candidate), mark_of(candidate, decision), cells, bar))
+    return Board(columns, rows, int(table["mape_left_out"].max()), int(table["mase_left_out"].max()))
+
+
+def heat_map(subject: Subject) -> dict[str, Any] | None:
+    """Each measure as candidates x levels x columns. In a long horizon a column is the mean of several steps."""
+    table = subject.accuracy[subject.accuracy["step"].notna()]
+    if table.empty:
+        return None
+    width = -(-subject.steps // _HEAT_COLUMNS)
+    spans = [(first, min(first + width - 1, subject.steps)) for first in range(1, subject.steps + 1, width)]
+    candidates = list(dict.fromkeys(zip(table["model"], table["method"], strict=True)))
+    levels = subject.level_titles
+    measures = table[["mape", "mase"]].assign(change=100 * (table["rel_rmse"] - 1))
+    means = measures.groupby([table["model"], table["method"], table["level"], (table["step"] - 1) // width]).mean()
+    cells = [(*candidate, level, at) for candidate in candidates for level in levels for at in range(len(spans))]
+    means = means.reindex(pd.MultiIndex.from_tuples(cells)).round(3)
+    shown = means.astype(object).where(np.isfinite(means), None)
+    return {
+        "candidates": [candidate_name(*candidate) for candidate in candidates],
+        "published": candidates.index(subject.outcome.decision.scored_as),
+        "levels": list(levels.values()),
+        "columns": [str(first) if first == last else f"{first}–{last}" for first, last in spans],
+        "values": {
+            name: shown[name].to_numpy().reshape(len(candidates), len(levels), -1).tolist()
+            for name in ("change", "mape", "mase")
+            if means[name].fillna(0).any()
+        },
+    }
+
+
+def coverage(subject: Subject) -> dict[str, Any] | None:
+    """For each level, the share of actual values in percent that each interval held."""
+    table = subject.by_level
+    columns = {level: named("coverage", level) for level in subject.limits}
+    columns = {level: name for level, name in columns.items() if name in table and table[name].notna().any()}
+    if not columns:
+        return None
+    rows = [
+        {"name": title, "series": table.at[level, "series"], "held": table.loc[level, list(columns.values())].tolist()}
+        for level, title in subject.level_titles.items()
+    ]
+    return {"aims": list(columns), "rows": rows}

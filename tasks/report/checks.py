@@ -1,0 +1,49 @@
+"""What was looked for in the data, and what was found."""
+
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from hts_core.errors import counted
+from hts_core.history.gaps import lives
+from tasks.report.subject import Subject
+from tasks.report.wording import figure, percent
+
+
+class Check(NamedTuple):
+    name: str
+    finding: str
+    is_clear: bool
+
+
+def data_checks(subject: Subject, facts: Mapping[str, Any]) -> list[Check]:
+    """`facts` are the check stage's."""
+    history = subject.outcome.history
+    observed, life = history.observed, lives(history.observed, history.closed_after)
+    late = ~life.closed & (life.last < history.periods - 1)
+    checks = [
+        _values("Missing values", life.gaps),
+        _series("Series that start late", life.first > 0),
+        _series("Series without the latest period", late),
+        _series("Series that have closed", life.closed),
+        _values("Zeros", (observed == 0).sum(axis=1)),
+        _values("Negative values", (observed < 0).sum(axis=1)),
+    ]
+    if facts["revision"]:
+        checks.append(Check("Revisions of earlier data", f"up to {percent(100 * facts['revision'])}", False))
+    if len(history.hierarchy.aggregates):
+        gap = np.abs(history.hierarchy.constraints @ subject.published).max()
+        adds_up = bool(gap <= 1e-8 * np.abs(subject.published).max())
+        checks.append(Check("Forecasts add up", "yes" if adds_up else f"no: off by up to {figure(gap)}", adds_up))
+    return checks
+
+
+def _values(name: str, by_series: np.ndarray) -> Check:
+    count, series = int(by_series.sum()), np.count_nonzero(by_series)
+    return Check(name, f"{counted(count, 'value')} in {series:,} series" if count else "none", not count)
+
+
+def _series(name: str, found: np.ndarray) -> Check:
+    count = np.count_nonzero(found)
+    return Check(name, f"{count:,} of {len(found):,}" if count else "none", not count)

@@ -1,0 +1,111 @@
+"""report.html: one file, with its scripts and data inside, that opens offline and in MLflow."""
+
+import json
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import cache
+from importlib.resources import files
+from typing import Any
+
+import jinja2
+import pandas as pd
+
+from hts_core.arrays import Indices
+from hts_core.errors import counted
+from tasks.report import series, wording
+from tasks.report.accuracy import coverage, heat_map, leaderboard
+from tasks.report.checks import data_checks
+from tasks.report.headline import key_figures
+from tasks.report.movers import movers
+from tasks.report.packing import deflated
+from tasks.report.ranks import ranking
+from tasks.report.subject import Subject
+from tasks.report.track import track_record
+
+
+@dataclass(frozen=True)
+class Setting:
+    """What the page tells besides the outcome.
+
+    `facts` are the check stage's. `notes` are all of the run's, and `hindsight` those of them that look back.
+    `models` has a row per model and node, and `scored` the track record of each earlier run.
+    """
+
+    name: str
+    description: str | None
+    facts: Mapping[str, Any]
+    warnings: Sequence[str]
+    notes: Sequence[str]
+    hindsight: Sequence[str]
+    models: pd.DataFrame
+    scored: Mapping[str, pd.DataFrame]
+
+
+def render_page(subjects: Sequence[Subject], setting: Setting) -> str:
+    subject, nodes = subjects[0], series.charted(subjects)
+    outcome, calendar = subject.outcome, subject.outcome.history.calendar
+    spans = [_span(each, nodes, setting) for each in subjects]
+    data = {**series.tree(subject, nodes, setting.models), "spans": [span["data"] for span in spans]}
+    placed = {*setting.facts["notes"], *setting.hindsight}
+    return _template().render(
+        setting=setting,
+        decision=outcome.decision,
+        total=subject.name(subject.total),
+        nodes=len(outcome.history.hierarchy),
+        charted=len(nodes),
+        word=subject.unit,
+        ahead=subject.periods(),
+        history=[wording.period_names(calendar, at, 1)[0] for at in (0, outcome.history.periods - 1)],
+        origins=[wording.period_names(calendar, origin - 1, 1)[0] for origin in outcome.plan.backtest],
+        is_mean=outcome.plan.ahead.is_mean,
+        spans=spans,
+        checks=data_checks(subject, setting.facts),
+        other_notes=[note for note in setting.notes if note not in placed],
+        names=list(dict.fromkeys(name for names in zip(*outcome.forecasts, strict=True) for name in names)),
+        packed={
+            "data": deflated(json.dumps(data, separators=(",", ":"), allow_nan=False).encode()),
+            "batches": [span["batches"] for span in spans],
+            "plotly": _plotly(),
+        },
+    )
+
+
+def _span(subject: Subject, nodes: Indices, setting: Setting) -> dict[str, Any]:
+    layout, batches = series.numbers(subject, nodes)
+    track, heat = track_record(subject, setting.scored), heat_map(subject)
+    lines = [{"first": row["first"], **row["line"]} for row in track]
+    return {
+        "unit": subject.unit,
+        "figures": key_figures(subject),
+        "board": leaderboard(subject),
+        "ranking": ranking(subject),
+        "coverage": coverage(subject),
+        "movers": movers(subject, nodes),
+        "track": track,
+        "data": {**layout, "unit": subject.unit, "heat": heat, "track": lines},
+        "batches": batches,
+    }
+
+
+@cache
+def _template() -> jinja2.Template:
+    environment = jinja2.Environment(
+        loader=jinja2.PackageLoader("tasks.report", "assets"),
+        autoescape=True,
+        trim_blocks=True,
+        lstrip_blocks=True,
+        undefined=jinja2.StrictUndefined,
+    )
+    environment.filters |= {"figure": wording.figure, "percent": wording.percent, "explained": wording.explained}
+    environment.filters |= {"counted": counted, "commas": "{:,}".format}
+    environment.globals |= {"candidate_name": wording.candidate_name, "verbatim": _asset}
+    return environment.get_template("report.html")
+
+
+def _asset(name: str) -> str:
+    return files("tasks.report").joinpath("assets", name).read_text(encoding="utf-8")
+
+
+@cache
+def _plotly() -> str:
+    return deflated(files("plotly").joinpath("package_data/plotly.min.js").read_bytes())

@@ -1,0 +1,91 @@
+"""The series that the page can chart: which they are, their labels and their numbers."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from hts_core.arrays import Indices, Matrix
+from tasks.report.packing import packed
+from tasks.report.subject import Subject
+from tasks.report.wording import figure, percent
+
+MOST_SERIES = 20_000
+MOST_NUMBERS = 12_000_000
+# More than the recent history is carried while that comes to no more than these.
+_HISTORY_NUMBERS = 300_000
+_LONGEST_HISTORY = 2_000
+# The page unpacks only the batch of the series that is asked for.
+BATCH = 256
+
+
+def charted(subjects: Sequence[Subject]) -> Indices:
+    """All nodes if they fit. Else whole levels from the top while they fit, and then the largest of the rest."""
+    subject = subjects[0]
+    hierarchy = subject.outcome.history.hierarchy
+    numbers = sum(each.recent + each.steps * (2 + 2 * len(each.limits)) for each in subjects)
+    room = max(1, min(MOST_SERIES, MOST_NUMBERS // numbers))
+    is_whole = (np.cumsum(np.bincount(hierarchy.level)) <= room)[hierarchy.level]
+    # Measured so, no node is smaller than one of its parts, and the tree has no holes.
+    size = abs(hierarchy.summing) @ np.abs(subject.published[hierarchy.leaves]).sum(axis=1)
+    size[subject.total] = np.inf
+    return np.sort(np.argsort(np.where(is_whole, -np.inf, -size), kind="stable")[:room])
+
+
+def tree(subject: Subject, nodes: Indices, models: pd.DataFrame) -> dict[str, Any]:
+    """`chains` list the keys that nest, by position; the page finds each node's parents from them."""
+    hierarchy = subject.outcome.history.hierarchy
+    keys = hierarchy.structure.keys
+    forms = [
+        models.loc[models["asked"] == model, "form"].fillna("").to_numpy()[nodes].tolist()
+        for model in subject.outcome.decision.models
+        if (models["asked"] == model).any()
+    ]
+    return {
+        "keys": keys,
+        "chains": [] if hierarchy.is_own else [list(map(keys.index, chain)) for chain in hierarchy.structure.chains],
+        "labels": hierarchy.labels.iloc[nodes].to_numpy().tolist(),
+        "levelNames": list(subject.level_titles.values()),
+        "levels": hierarchy.level[nodes].tolist(),
+        "forms": forms,
+        "total": int(np.searchsorted(nodes, subject.total)),
+        "first": _first_part(subject, nodes),
+        "batch": BATCH,
+    }
+
+
+def numbers(subject: Subject, nodes: Indices) -> tuple[dict[str, Any], list[str]]:
+    """How to read the batches, and the batches. A row is history, base, published, then each pair of limits."""
+    available = subject.outcome.history.periods // subject.span
+    blocks = min(available, max(subject.recent, min(_LONGEST_HISTORY, _HISTORY_NUMBERS // subject.span // len(nodes))))
+    ahead = [subject.base, subject.published, *(limit for pair in subject.limits.values() for limit in pair)]
+    values = np.hstack([_past(subject, nodes, blocks), *(part[nodes] for part in ahead)])
+    scores = subject.by_series.iloc[nodes] if len(subject.by_series) else subject.by_series
+    layout = {
+        "past": blocks,
+        "recent": subject.recent,
+        "steps": subject.steps,
+        "coverages": list(subject.limits),
+        "dates": list(subject.dates(blocks).strftime("%Y-%m-%d %H:%M:%S")),
+        "periods": subject.periods(blocks),
+        "misses": [_miss(mae, mape) for mae, mape in zip(scores["mae"], scores["mape"], strict=True)],
+    }
+    return layout, [packed(values[first : first + BATCH]) for first in range(0, len(nodes), BATCH)]
+
+
+def _miss(mae: float, mape: float) -> str:
+    return "" if np.isnan(mae) else figure(mae) if np.isnan(mape) else f"{figure(mae)} ({percent(mape)})"
+
+
+def _first_part(subject: Subject, nodes: Indices) -> int:
+    """The largest series of the level below the total, as a place in `nodes`."""
+    is_below = subject.outcome.history.hierarchy.level[nodes] == 1
+    return int(np.argmax(np.where(is_below, np.abs(subject.published[nodes]).sum(axis=1), -1)))
+
+
+def _past(subject: Subject, nodes: Indices, blocks: int) -> Matrix:
+    """A part at a time, as the whole history of all nodes may not fit in memory."""
+    width = max(1, 4_000_000 // subject.outcome.history.periods)
+    groups = np.split(nodes, np.flatnonzero(np.diff(nodes // width)) + 1)
+    return np.vstack([subject.past(slice(group[0], group[-1] + 1), blocks)[group - group[0]] for group in groups])

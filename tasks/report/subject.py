@@ -1,0 +1,140 @@
+"""A run's outcome at one span, with what every part of the report asks of it."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from hts_core.arrays import Matrix
+from hts_core.errors import counted
+from hts_core.evaluation.accuracy import BASE
+from hts_core.evaluation.bands import Limits
+from hts_core.steps.outcome import Outcome
+from hts_core.structure.expression import ALL_LEVELS, TOTAL
+from tasks.report.wording import period_names, period_word
+
+
+@dataclass(frozen=True, eq=False)
+class Subject:
+    """Its forecasts are nodes x the blocks of `span` periods ahead."""
+
+    outcome: Outcome
+    span: int = 1
+
+    @property
+    def published(self) -> Matrix:
+        decision = self.outcome.decision
+        return self._own(self.outcome.forecasts[decision.model, decision.method][-1])
+
+    @cached_property
+    def base(self) -> Matrix:
+        decision, forecasts = self.outcome.decision, self.outcome.forecasts
+        models = [decision.model] if (decision.model, BASE) in forecasts else decision.models
+        return self._own(np.mean([forecasts[model, BASE][-1] for model in models], axis=0))
+
+    @property
+    def limits(self) -> Limits:
+        """From the narrowest to the widest."""
+        return {level: (self._own(lo), self._own(hi)) for level, (lo, hi) in sorted(self.outcome.limits.items())}
+
+    @property
+    def steps(self) -> int:
+        return self.outcome.plan.ahead.periods // self.span
+
+    @cached_property
+    def total(self) -> int:
+        """The node that stands for the whole. A user's own matrix has no total, so it is the largest aggregate."""
+        hierarchy = self.outcome.history.hierarchy
+        if not hierarchy.is_own:
+            return 0
+        return int(np.argmax(np.abs(self.published[hierarchy.level == 0]).sum(axis=1)))
+
+    @cached_property
+    def accuracy(self) -> pd.DataFrame:
+        return self.rows(self.outcome.accuracy)
+
+    @property
+    def significance(self) -> pd.DataFrame:
+        if (scores := getattr(self.outcome, "scores", None)) is None:
+            return pd.DataFrame(columns=["level", "critical_distance"])
+        return self.rows(scores.significance)
+
+    @cached_property
+    def by_series(self) -> pd.DataFrame:
+        """How good the published forecast is: a row per node, in order, or none without a backtest."""
+        if (scores := getattr(self.outcome, "scores", None)) is None:
+            return pd.DataFrame(columns=["mae", "mape"])
+        return self._of_published(self.rows(scores.by_series))
+
+    def rows(self, table: pd.DataFrame) -> pd.DataFrame:
+        """Those of a table that are about this span."""
+        return table[table["span"] == self.span] if self.outcome.plan.ahead.is_temporal and "span" in table else table
+
+    @cached_property
+    def by_level(self) -> pd.DataFrame:
+        """How good the published forecast is, over all steps. The index is the level, with `all` first."""
+        return self._of_published(self.accuracy[self.accuracy["step"].isna()]).set_index("level")
+
+    def overall(self, metric: str, level: str = ALL_LEVELS) -> float:
+        """NaN without a backtest."""
+        return float(self.by_level[metric].get(level, np.nan)) if metric in self.by_level else np.nan
+
+    @property
+    def unit(self) -> str:
+        """Such as `month` or `3 months`."""
+        word = period_word(self.outcome.history.calendar)
+        return word if self.span == 1 else counted(self.span, word)
+
+    def name(self, node: int) -> str:
+        return " › ".join(filter(None, self.outcome.history.hierarchy.labels.iloc[node])) or "Total"
+
+    def short_name(self, node: int) -> str:
+        """Without the labels of the nodes that it is nested in."""
+        hierarchy = self.outcome.history.hierarchy
+        chains = ([*filter(None, hierarchy.labels.iloc[node][list(chain)])] for chain in hierarchy.structure.chains)
+        return " · ".join(labels[-1] for labels in chains if labels) or "Total"
+
+    @cached_property
+    def level_titles(self) -> dict[str, str]:
+        """Each level by its finest keys, so that `state/zone*purpose` is `zone × purpose`; last, all together."""
+        names = self.outcome.history.hierarchy.level_names
+        titles = {name: " × ".join(chain.split("/")[-1] for chain in name.split("*")) for name in names}
+        return titles | ({TOTAL: "Total"} if TOTAL in names else {}) | ({ALL_LEVELS: "All levels"} if names[1:] else {})
+
+    def past(self, nodes: slice, blocks: int) -> Matrix:
+        """The last `blocks` of the history, NaN where nothing was reported."""
+        history = self.outcome.history
+        window, kept = history.window(history.periods, nodes), slice(history.periods - blocks * self.span, None)
+        values = np.where(window.reported[:, kept], window.values[:, kept], np.nan)
+        return self.outcome.plan.ahead.ending_blocks(values, self.span)
+
+    @property
+    def recent(self) -> int:
+        """How many blocks of history a chart opens with."""
+        history = self.outcome.history
+        periods = max(4 * history.season, 3 * self.outcome.plan.ahead.periods, 24)
+        return min(history.periods // self.span, max(periods // self.span, 10), max(self.steps, 1000))
+
+    def dates(self, blocks: int) -> pd.DatetimeIndex:
+        """The starts of the last `blocks` of the history and of those ahead, as on the wall."""
+        history = self.outcome.history
+        dates = history.calendar.dates(history.periods - blocks * self.span, (blocks + self.steps) * self.span)
+        return dates[:: self.span].tz_localize(None)
+
+    def periods(self, blocks: int = 0) -> list[str]:
+        """The names of the same blocks."""
+        history = self.outcome.history
+        return period_names(history.calendar, history.periods - blocks * self.span, blocks + self.steps, self.span)
+
+    def _of_published(self, table: pd.DataFrame) -> pd.DataFrame:
+        model, method = self.outcome.decision.scored_as
+        return table[(table["model"] == model) & (table["method"] == method)]
+
+    def _own(self, values: Matrix) -> Matrix:
+        return values[:, self.outcome.plan.ahead.columns(self.span)]
+
+
+def subjects_of(outcome: Outcome) -> list[Subject]:
+    """From the data's own periods to the longest span."""
+    return [Subject(outcome, span) for span in sorted(outcome.plan.ahead.spans)]

@@ -1,0 +1,43 @@
+"""A run in a few lines of Markdown, for Prefect."""
+
+import re
+from collections.abc import Sequence
+
+from hts_core.errors import counted
+from tasks.report.accuracy import leaderboard
+from tasks.report.headline import key_figures
+from tasks.report.subject import Subject
+from tasks.report.wording import candidate_name, period_word
+
+_ROWS = 12
+_LONGEST_TEXT = 600
+
+
+def summary(name: str, subject: Subject, warnings: Sequence[str]) -> str:
+    outcome, decision = subject.outcome, subject.outcome.decision
+    ahead = counted(outcome.plan.ahead.periods, period_word(outcome.history.calendar))
+    parts = [
+        f"# {_text(name)}",
+        f"Published **{_text(candidate_name(decision.model, decision.method))}** for "
+        f"{len(outcome.history.hierarchy):,} series, {ahead} ahead. {_text(decision.reason)}",
+        *(f"**Warning:** {_text(warning)}" for warning in warnings[:_ROWS]),
+        f"## {_text(subject.name(subject.total))}",
+        "\n".join(
+            f"- {_text(each.title)}: **{_text(each.value)}** {_text('; '.join(each.details))}".rstrip()
+            for each in key_figures(subject)
+        ),
+    ]
+    if board := leaderboard(subject):
+        lines = [["Model and method", *(column.title for column in board.columns)], ["---"] * (1 + len(board.columns))]
+        for row in (row for place, row in enumerate(board.rows) if place < _ROWS or row.mark):
+            label = _text(row.name) + (f" **({row.mark})**" if row.mark else "")
+            lines.append([label, *(text for _, text in row.cells)])
+        parts += ["## Backtest", "\n".join(f"| {' | '.join(line)} |" for line in lines)]
+    return "\n\n".join(parts) + "\n"
+
+
+def _text(text: str) -> str:
+    """Text that can start no markup, tag, link or table cell."""
+    text = " ".join(text.split())
+    text = text if len(text) <= _LONGEST_TEXT else text[:_LONGEST_TEXT] + "…"
+    return re.sub(r"[\\`*_\[\]<>|~#&$@]|:(?=//)|(?<=www)\.", r"\\\g<0>", text, flags=re.IGNORECASE)

@@ -1,0 +1,41 @@
+"""The track record: forecasts that were really published, against what came."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from hts_core.arrays import mean_of_known, ratio
+from tasks.report.subject import Subject
+from tasks.report.wording import date_names
+
+MOST_RUNS = 24
+
+
+def track_record(subject: Subject, scored: Mapping[str, pd.DataFrame]) -> list[dict[str, Any]]:
+    """A row per earlier forecast, the latest first. `scored` has each run's table from `score_issued`, oldest first.
+
+    Of several forecasts from one origin, the last is the one that stood.
+    """
+    history, rows = subject.outcome.history, {}
+    labels = history.hierarchy.labels.iloc[subject.total].to_numpy()
+    for run_id, table in scored.items():
+        table = subject.rows(table)
+        # A forecast that was published without spans has only single periods.
+        if table.empty or (subject.span > 1 and "span" not in table):
+            continue
+        total = table[(table.iloc[:, : len(labels)].fillna("").to_numpy() == labels).all(axis=1)].sort_values("date")
+        dates, errors = pd.DatetimeIndex(total["date"]), total["error"].to_numpy()
+        first = table["date"].min()
+        rows[first] = {
+            "run_id": run_id,
+            "first": date_names(history.calendar, pd.DatetimeIndex([first]))[0],
+            "periods": table["date"].nunique(),
+            "mae": table["error"].abs().mean(),
+            "total_mae": mean_of_known(np.abs(errors), 0).item(),
+            "total_mape": 100 * mean_of_known(np.abs(ratio(errors, total["actual"].to_numpy())), 0).item(),
+            "total_bias": -mean_of_known(errors, 0).item(),
+            "line": {"dates": list(dates.strftime("%Y-%m-%d %H:%M:%S")), "values": total["forecast"].tolist()},
+        }
+    return [rows[first] for first in sorted(rows, reverse=True)]
