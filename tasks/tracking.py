@@ -8,6 +8,8 @@ import unicodedata
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
 from importlib.metadata import version
+from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Any
 from urllib.parse import quote
 
@@ -17,10 +19,9 @@ from mlflow import MlflowClient
 from mlflow.entities import Dataset, DatasetInput, Metric, Param, RunTag
 from mlflow.exceptions import MlflowException
 
-from hts_core.evaluation.metrics import METRICS
-from hts_core.structure.expression import ALL_LEVELS
 from tasks.errors import RunError, explain
 from tasks.export import read_accuracy
+from tasks.mlflow_metrics import Detail, logged_scores
 from tasks.mlflow_store import artifact_root, open_client, tracking_uri
 from tasks.run import Run, final_status
 from tasks.run_records import RunRecord
@@ -30,6 +31,8 @@ from tasks.workspace import Workspace
 
 LIBRARIES = ("htsflow", "numpy", "scipy", "pandas", "numba", "duckdb", "prefect", "mlflow")
 ARTIFACTS = ("forecasts.csv", "accuracy.csv", "models.csv")
+PARENT = "mlflow.parentRunId"
+PLOT = "plot/"
 STATUS = {"completed": "FINISHED", "failed": "FAILED", "killed": "KILLED"}
 
 
@@ -103,41 +106,52 @@ def _experiment(client: MlflowClient, run: Run) -> str:
 def _log(client: MlflowClient, run: Run, parent: str) -> None:
     record, facts = run.record, run.outputs["check"].facts
     accuracy = read_accuracy(run.lake, run.outputs["evaluate"].files["accuracy"])
-    spec = without_secrets(record.spec)
+    scores = dict(iter(accuracy.groupby(["model", "method"], sort=False)))
+    spec, published = without_secrets(record.spec), run.outputs["publish"].facts
     settled = {name: facts[name] for name in ("vintage", "structure", "horizon", "frequency", "last_date", "nodes")}
     settled["backtest.origins"] = len(facts["origins"]) - 1
     versions = {f"version.{name}": version(name) for name in LIBRARIES}
     versions |= {"version.python": platform.python_version(), "version.code": code_version()}
 
     existing = client.get_run(parent)
-    children = _children(client, existing.info.experiment_id, parent)
-    for entry in run.outputs["reconcile"].facts["candidates"]:
-        model, method = entry["candidate"]
-        name = f"{model} + {method}"
-        if name not in children:
-            tags = {"mlflow.parentRunId": parent}
-            children[name] = client.create_run(existing.info.experiment_id, tags=tags, run_name=name)
-        numbers = {key: value for key, value in entry["diagnostics"].items() if isinstance(value, int | float)}
-        metrics = [
-            *_scores(accuracy, model, method),
-            *(_metric(key, value) for key, value in numbers.items()),
-        ]
-        tags = {"htsflow.published": str((model, method) == (record.model, record.method)).lower()}
-        _fill(client, children[name], {**settled, "model": model, "method": method}, metrics, tags)
-        client.set_terminated(children[name].info.run_id)
+    _log_children(client, run, existing.info, settled, scores)
 
     own = [_metric(f"seconds/{entry.name}", entry.seconds) for entry in record.stages]
-    own += [_metric(name, value) for name, value in run.outputs["publish"].facts["metrics"].items()]
+    own += [_metric(name, value) for name, value in published["metrics"].items()]
     tags = {f"stage.{entry.name}": entry.status for entry in record.stages} | versions
     tags |= {"prefect.flow_run_id": str(record.prefect_flow_run_id), "htsflow.vintage": facts["vintage"]}
     tags["htsflow.new_forecast"] = str(record.published).lower()
     tags["mlflow.note.content"] = "\n".join(f"- {line}" for line in [*record.warnings, *record.notes])[:5000]
-    scores = _scores(accuracy, str(record.model), str(record.method))
-    _fill(client, existing, _flat(spec) | settled, [*scores, *own], tags)
+    if reason := published.get("reason"):
+        tags["htsflow.reason"] = reason[:5000]
+    scored_as = tuple(published.get("scored_as") or (record.model, record.method))
+    _fill(client, existing, _flat(spec) | settled, [*_scores(scores.get(scored_as), "full"), *own], tags)
     if "htsflow.error" in existing.data.tags:
         client.delete_tag(parent, "htsflow.error")
     _log_files(client, run, parent, spec)
     client.set_terminated(parent)
+
+
+def _log_children(
+    client: MlflowClient, run: Run, parent: Any, settled: Mapping[str, Any], scores: Mapping[Any, pd.DataFrame]
+) -> None:
+    record, children = run.record, _children(client, parent.experiment_id, parent.run_id)
+    diagnostics = {tuple(one["candidate"]): one["diagnostics"] for one in run.outputs["reconcile"].facts["candidates"]}
+    # The details of a run that found nothing new are in the children of the run that it repeats.
+    detail: Detail = "usual" if record.published or run.outputs["evaluate"].computed else "brief"
+    for candidate in dict.fromkeys([*diagnostics, *scores]):
+        model, method = candidate
+        name = f"{model} + {method}"
+        tags = {"htsflow.published": str(candidate == (record.model, record.method)).lower()}
+        child = children.get(name)
+        if child is None:
+            # Tags given at the start spare a write of their own.
+            child, tags = client.create_run(parent.experiment_id, None, tags | {PARENT: parent.run_id}, name), {}
+        found = diagnostics.get(candidate, {}).items()
+        metrics = [_metric(key, value) for key, value in found if isinstance(value, int | float)]
+        metrics += _scores(scores.get(candidate), detail)
+        _fill(client, child, {**settled, "model": model, "method": method}, metrics, tags)
+        client.set_terminated(child.info.run_id)
 
 
 def _log_files(client: MlflowClient, run: Run, parent: str, spec: Mapping[str, Any]) -> None:
@@ -147,10 +161,18 @@ def _log_files(client: MlflowClient, run: Run, parent: str, spec: Mapping[str, A
     # The report takes 5 MB, too much to copy for every refresh that finds nothing new.
     for name in (*ARTIFACTS, "report.html") if run.record.published else ARTIFACTS:
         client.log_artifact(parent, str(run.out / name))
+    files = run.outputs["publish"].files
+    if "significance" in files:
+        client.log_artifact(parent, str(run.out / "significance.csv"))
+    if run.record.published and (plots := [name for name in files if name.startswith(PLOT)]):
+        with TemporaryDirectory() as folder:
+            for name in plots:
+                run.lake.copy_out(files[name], Path(folder, f"{name.removeprefix(PLOT).removesuffix('.png')}.png"))
+            client.log_artifacts(parent, folder, "plots")
 
 
 def _children(client: MlflowClient, experiment: str, parent: str) -> dict[str, Any]:
-    found = client.search_runs([experiment], f"tags.`mlflow.parentRunId` = '{parent}'")
+    found = client.search_runs([experiment], f"tags.`{PARENT}` = '{parent}'")
     return {child.info.run_name: child for child in found}
 
 
@@ -166,16 +188,8 @@ def _fill(
     client.log_batch(target.info.run_id, metrics, new, [RunTag(key, value) for key, value in tags.items()])
 
 
-def _scores(accuracy: pd.DataFrame, model: str, method: str) -> Iterator[Metric]:
-    """`rmse` overall, `by_level/LEVEL/rmse`, and `by_step/rmse` as a curve over the steps ahead."""
-    own = accuracy[(accuracy["model"] == model) & (accuracy["method"] == method)]
-    for row in own[own["step"].isna() | (own["level"] == ALL_LEVELS)].to_dict("records"):
-        step = 0 if pd.isna(row["step"]) else row["step"]
-        level = row["level"].replace("*", " x ").replace("/", ".")
-        prefix = "by_step/" if step else "" if level == ALL_LEVELS else f"by_level/{level[:200]}/"
-        for name in (*METRICS, *(f"rel_{metric}" for metric in METRICS)):
-            if not pd.isna(row[name]):
-                yield _metric(prefix + name, row[name], step)
+def _scores(own: pd.DataFrame | None, detail: Detail) -> list[Metric]:
+    return [] if own is None else [_metric(*value) for value in logged_scores(own, detail)]
 
 
 def _metric(name: str, value: float, step: int = 0) -> Metric:

@@ -1,0 +1,46 @@
+"""Which of a backtest's scores go to MLflow, and under what names.
+
+Each value is a row or two in MLflow's store, and logging a whole accuracy table would take longer than a run.
+"""
+
+from collections.abc import Iterator
+from typing import Literal
+
+import numpy as np
+import pandas as pd
+
+from hts_core.structure.expression import ALL_LEVELS
+
+Detail = Literal["brief", "usual", "full"]
+Value = tuple[str, float, int]
+"""A metric's name, its value, and its step on a curve."""
+
+_MAIN = [prefix + name for prefix in ("", "rel_") for name in ("rmse", "mae", "mape", "mase")]
+_LONGEST_LEVEL = 200
+
+
+def logged_scores(own: pd.DataFrame, detail: Detail) -> Iterator[Value]:
+    """One candidate's rows as `rmse`, `by_level/LEVEL/rmse`, `by_span/SPAN/rmse` and the curve `by_step/rmse`.
+
+    `brief` is the main metrics overall. `usual` is every metric overall, and the main ones in each part.
+    `full` adds the scores of intervals to each part. Overall and by level and step, the span is 1.
+    """
+    every = list(own.select_dtypes("float").columns)
+    of_intervals = [name for name in every if name.startswith(("crps", "scaled_crps", "coverage_", "winkler_"))]
+    in_parts = [*_MAIN, "rmsse", "rmspe", *of_intervals] if detail == "full" else _MAIN
+    values, position = own[every].to_numpy(), {name: at for at, name in enumerate(every)}
+    spans = own["span"] if "span" in own else np.ones(len(own))
+    for row, level, step, span in zip(values, own["level"], own["step"].fillna(0), spans, strict=True):
+        is_pooled, names = level == ALL_LEVELS and not step, {}
+        if is_pooled and span == 1:
+            names[""] = _MAIN if detail == "brief" else every
+        if detail != "brief":
+            if is_pooled and "span" in own:
+                names[f"by_span/{span}/"] = in_parts
+            elif span == 1 and level == ALL_LEVELS and step:
+                names["by_step/"] = in_parts
+            elif span == 1 and level != ALL_LEVELS and not step:
+                names[f"by_level/{level.replace('*', ' x ').replace('/', '.')[:_LONGEST_LEVEL]}/"] = in_parts
+        for prefix, metrics in names.items():
+            found = ((prefix + name, float(row[position[name]]), int(step)) for name in metrics)
+            yield from (value for value in found if np.isfinite(value[1]))
