@@ -10,6 +10,8 @@ import hts_core
 from data_lake.sources.common.located import local_files
 from data_lake.tables import Layout, read_table
 from hts_core.structure import Structure
+from hts_core.tables import has_spans
+from hts_core.temporal.settings import TEMPORAL_METHODS
 from hts_core.validation import validated
 from tasks.side_tables import SIDE_TABLES, file_settings, read_side_table
 from tasks.spec_text import apply_override
@@ -19,7 +21,7 @@ def reconcile_files(
     base: str,
     residuals: str | None,
     history: str | None,
-    structure: str,
+    structure: str | None,
     method: str | None,
     flags: Mapping[str, Any],
     assignments: Sequence[str],
@@ -38,7 +40,6 @@ def reconcile_files(
     for name in SIDE_TABLES:
         if settings := file_settings(options.get(name)):
             _, options[name] = read_side_table(name, settings, keys)
-    default = "mint_custom" if "covariance" in options else "mint_shrink" if residuals else "wls_struct"
     notes: list[str] = []
 
     def read(path: str, measure: str) -> pd.DataFrame:
@@ -49,8 +50,16 @@ def reconcile_files(
         is_past = measure == "residual" and str(tables[0][1].chosen.get("value")).strip().lower() == "forecast"
         return frame.rename(columns={"residual": "forecast"}) if is_past else frame
 
+    forecasts = read(base, "forecast")
+    is_temporal = has_spans(forecasts, keys)
+    if structure is None and not is_temporal:
+        raise hts_core.InputError(
+            "Say how the series add up, with --structure. It can be left out only if the forecasts have several spans."
+        )
+    with_residuals = TEMPORAL_METHODS[0] if is_temporal else "mint_shrink"
+    default = "mint_custom" if "covariance" in options else with_residuals if residuals else "wls_struct"
     result = hts_core.reconcile(
-        read(base, "forecast"),
+        forecasts,
         structure,
         method or default,
         residuals=read(residuals, "residual") if residuals else None,

@@ -9,7 +9,7 @@ import pandas as pd
 
 from hts_core.arrays import Indices, Mask, Matrix, Vector
 from hts_core.errors import InputError, suggest
-from hts_core.limits import MAX_CELLS
+from hts_core.limits import MAX_CELLS, MAX_PERIODS
 from hts_core.structure.labels import describe, identify
 
 OUR_COLUMNS = ("date", "value", "forecast", "residual", "level", "model", "method", "span")
@@ -65,20 +65,44 @@ class Rows:
         return f"{describe(self.labels, self.series[row])} at {date}"
 
 
-def read_rows(table: pd.DataFrame, name: str, keys: Sequence[str], measure: str) -> Rows:
+def read_rows(table: pd.DataFrame, name: str, keys: Sequence[str], measure: str, with_spans: bool = False) -> Rows:
     """Check a table of `keys`, `date` and `measure`, in any row order. `name` is for messages."""
     require_columns(table, name, ["date", measure])
     columns = [key_column(table, name, key, measure) for key in keys]
     if table.empty:
         raise InputError(f"The {name} table has no rows.")
-    if "span" in table.columns and "span" not in keys and table["span"].nunique() > 1:
-        raise InputError(f"The {name} table has several spans; only one frequency at a time is supported.")
+    if not with_spans and has_spans(table, keys):
+        raise InputError(f"The {name} table has several spans, and must have one. Keep the rows of the shortest.")
     series, labels = identify(table, columns)
     date, dates = read_dates(table["date"], name)
     rows = Rows(name, labels.set_axis(list(keys), axis=1), dates, series, date, numbers(table[measure], name))
     if np.isinf(rows.values).any():
         raise InputError(f"The {name} table is infinite for {rows.describe(int(np.isinf(rows.values).argmax()))}.")
     return rows
+
+
+def has_spans(table: pd.DataFrame, keys: Sequence[str]) -> bool:
+    return _is_span_column(table, keys) and table["span"].nunique() > 1
+
+
+def span_column(table: pd.DataFrame, name: str, keys: Sequence[str], may_lack: bool = False) -> Indices:
+    """How many periods each row covers. 0 without the column, and in an empty cell if a row `may_lack` it."""
+    if not _is_span_column(table, keys):
+        return np.zeros(len(table), dtype=np.intp)
+    codes, distinct = pd.factorize(table["span"])
+    texts = [*(str(span).strip() for span in distinct), ""]
+    spans = np.nan_to_num(pd.to_numeric(np.array(texts, dtype=object), errors="coerce").astype(float))
+    is_right = (spans >= 1) & (spans <= MAX_PERIODS) & (spans == np.floor(spans)) | may_lack & (np.array(texts) == "")
+    if (wrong := ~is_right[codes]).any():
+        raise InputError(
+            f'The {name} table has the span "{texts[codes[wrong.argmax()]]}" (index {table.index[wrong.argmax()]}). '
+            "A span is how many periods the row covers, such as 1 for a month and 12 for a year."
+        )
+    return spans[codes].astype(np.intp)
+
+
+def _is_span_column(table: pd.DataFrame, keys: Sequence[str]) -> bool:
+    return "span" in table.columns and ("span" not in keys or "span_key" in table.columns)
 
 
 def as_table(given: Any, name: str) -> pd.DataFrame:
@@ -156,10 +180,14 @@ def numbers(column: pd.Series, name: str) -> Vector:
     raise InputError(f'Column "{column.name}" of the {name} table must hold numbers, and has{example}.')
 
 
-def long_table(labels: pd.DataFrame, dates: pd.DatetimeIndex, columns: Mapping[str, Any]) -> pd.DataFrame:
-    """A row per series and date. A column is a matrix, a value per series, or one value for all."""
+def long_table(
+    labels: pd.DataFrame, dates: pd.DatetimeIndex, columns: Mapping[str, Any], spans: Indices | None = None
+) -> pd.DataFrame:
+    """A row per series and date, which may have `spans`. A column is a matrix, a value per series, or one for all."""
     series = np.repeat(np.arange(len(labels)), len(dates))
     data = {"date": dates.take(np.tile(np.arange(len(dates)), len(labels)))}
+    if spans is not None:
+        data["span"] = np.tile(spans, len(labels))
     for name, values in columns.items():
         dimensions = np.ndim(values)
         data[name] = values.reshape(-1) if dimensions == 2 else values.take(series) if dimensions else values

@@ -12,8 +12,13 @@ def _file(text: str) -> typer.models.OptionInfo:
 
 
 def reconcile(
-    base: Annotated[str, typer.Argument(metavar="BASE", help="Forecasts of every node: keys, date, forecast.")],
-    structure: Annotated[str, typer.Option(metavar="EXPR", help="How series add up, as in state/zone*product.")],
+    base: Annotated[
+        str, typer.Argument(metavar="BASE", help="Forecasts of every node: keys, date, forecast, and perhaps span.")
+    ],
+    structure: Annotated[
+        str | None,
+        typer.Option(metavar="EXPR", help="How series add up, as in state/zone*product. Optional with spans."),
+    ] = None,
     method: Annotated[
         str | None,
         typer.Option(

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Any, TypeAlias
+from typing import Any, Literal, TypeAlias
 
 import pandas as pd
 
@@ -12,7 +12,11 @@ from hts_core.reconciliation import METHODS, solve
 from hts_core.reconciliation.from_tables import read_problem
 from hts_core.reconciliation.given.bounds import bounds_at, read_bounds, unused_notes
 from hts_core.reconciliation.given.covariance import check_used, read_covariance
-from hts_core.tables import long_table
+from hts_core.structure import Structure
+from hts_core.tables import has_spans, long_table, require_columns
+from hts_core.temporal.from_tables import read_spans
+from hts_core.temporal.outside import solve_given
+from hts_core.temporal.settings import TemporalSettings
 from hts_core.validation import validated
 
 Table: TypeAlias = pd.DataFrame | Sequence[Mapping[str, Any]]
@@ -37,6 +41,7 @@ def reconcile(
     bounds: Table | None = None,
     fixed: Table | None = None,
     covariance: Table | None = None,
+    temporal_aggregation: Literal["sum", "mean"] = "sum",
     **options: Any,
 ) -> Reconciled:
     """Make base forecasts add up.
@@ -45,21 +50,31 @@ def reconcile(
     it. `residuals` has `residual` instead, or past forecasts to be scored on `history`. `bounds` has keys,
     `lower` or `upper`, and perhaps `date`; `fixed` has `value` instead. `covariance` is for `mint_custom`.
     `options` are the method's, or rules for reading the history, such as an `aggregation` matrix.
+
+    With a `span` column the forecasts add up over time too, and the residuals are those of forecasts for whole
+    cycles. A block is the sum of its periods, or their mean, by `temporal_aggregation`.
     """
     rules = validated(HistoryRules, take_rules(options, structure))
-    choice = METHODS.choose(method, **options)
+    is_mean = validated(TemporalSettings, {"temporal_aggregation": temporal_aggregation}).is_mean
+    choice, keys = METHODS.choose(method, **options), Structure.parse(rules.structure).keys
     check_used(covariance, [choice])
-    problem, dates, notes = read_problem(forecasts, residuals, history, rules)
+    require_columns(forecasts, "base forecast", [])
+    spanned = read_spans(forecasts, residuals, history, rules, is_mean) if has_spans(forecasts, keys) else None
+    if spanned is None:
+        (problem, dates, notes), spans = read_problem(forecasts, residuals, history, rules), None
+    else:
+        problem, dates, notes, spans = spanned.problem, spanned.dates, spanned.notes, spanned.spans
     hierarchy = problem.hierarchy
     tables = read_bounds(hierarchy, bounds, fixed)
     problem = replace(
         problem,
         nonnegative=bool(nonnegative),
-        bounds=bounds_at(tables, len(hierarchy), dates),
+        bounds=bounds_at(tables, len(hierarchy), dates, spans),
         covariance=read_covariance(hierarchy, covariance),
     )
-    coherent = solve(problem, choice)
+    coherent = solve(problem, choice) if spanned is None else solve_given(replace(spanned, problem=problem), choice)
+    unused = unused_notes(tables, dates, spans)
     return Reconciled(
-        long_table(hierarchy.labels, dates, {"forecast": coherent.forecasts}),
-        {**coherent.diagnostics, "notes": [*notes, *unused_notes(tables, dates), *coherent.diagnostics["notes"]]},
+        long_table(hierarchy.labels, dates, {"forecast": coherent.forecasts}, spans),
+        {**coherent.diagnostics, "notes": [*notes, *unused, *coherent.diagnostics["notes"]]},
     )

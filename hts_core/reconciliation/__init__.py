@@ -1,16 +1,32 @@
 """Reconciliation methods. A new one is a function `(problem, *, options) -> Solution`, and a line here."""
 
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
+from keyword import iskeyword
 from typing import Any
 
 import numpy as np
 
 from hts_core.arrays import Matrix
-from hts_core.choices import Catalogue, Choice
+from hts_core.choices import Catalogue, Choice, Named
 from hts_core.errors import InputError, SolverError
 from hts_core.reconciliation.problem import Problem
 
-METHODS = Catalogue(
+
+class Methods(Catalogue):
+    """The option `lambda` is a keyword to Python, so functions and their callers write `lambda_`."""
+
+    def choose(self, named: Named, /, **more_options: Any) -> Choice:
+        return super().choose(named, **{key.removesuffix("_"): value for key, value in more_options.items()})
+
+    def bind(self, choice: Choice) -> Callable[..., Any]:
+        return super().bind(Choice(choice.name, {key + "_" * iskeyword(key): v for key, v in choice.options.items()}))
+
+    def _options(self, name: str) -> Mapping[str, Any]:
+        return {key.removesuffix("_"): kind for key, kind in super()._options(name).items()}
+
+
+METHODS = Methods(
     "method",
     __name__,
     {
@@ -38,6 +54,18 @@ METHODS = Catalogue(
         "ml_lasso": "learned.methods:ml_lasso",
         "ml_ridge": "learned.methods:ml_ridge",
         "ml_svr": "learned.methods:ml_svr",
+        "series_variance": "least_squares:wls_var",
+        "hierarchy_variance": "over_time.methods:hierarchy_variance",
+        "structural_markov": "over_time.methods:structural_markov",
+        "series_markov": "over_time.methods:series_markov",
+        "hierarchy_markov": "over_time.methods:hierarchy_markov",
+        "autocovariance": "over_time.methods:autocovariance",
+        "series_glasso": "over_time.methods:series_glasso",
+        "hierarchy_glasso": "over_time.methods:hierarchy_glasso",
+        "series_shrinkage": "over_time.methods:series_shrinkage",
+        "hierarchy_shrinkage": "over_time.methods:hierarchy_shrinkage",
+        "cross_covariance": "over_time.methods:cross_covariance",
+        "block_shrink": "over_time.blocks:block_shrink",
     },
 )
 # These give leaves by a rule of their own, and have no loss to minimise within bounds.
@@ -50,6 +78,17 @@ class Coherent:
 
     forecasts: Matrix
     diagnostics: dict[str, Any]
+
+
+def works_on_periods(method: Choice) -> bool:
+    """With spans, such a method reconciles the single periods, and longer blocks are their sums."""
+    return METHODS.entries[method.name].startswith(_WITHOUT_A_LOSS) and method.name != "bottom_up"
+
+
+def keeps_series_apart(method: Choice) -> bool:
+    """Whether series that no sum links have no bearing on each other's forecasts."""
+    is_plain = method.name in ("bottom_up", "ols", "wls_struct", "wls_var", "series_variance")
+    return is_plain or ("over_time.methods" in METHODS.entries[method.name] and "auto" not in method.options.values())
 
 
 def check_constraints(method: Choice) -> None:

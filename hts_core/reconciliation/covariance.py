@@ -43,18 +43,19 @@ def error_sample(problem: Problem, center: bool) -> ErrorSample:
     factor[np.isnan(factor)] = 0.0
     factor /= np.sqrt(np.maximum(count, 1))[:, None]
 
-    active, size = problem.sizes > 0, np.mean(problem.base**2, axis=1)
+    active, size = problem.sizes > 0, np.mean(problem.base[:, : problem.own_steps] ** 2, axis=1)
     exact = np.einsum("it,it->i", factor, factor) <= _NOISE**2 * size
     factor[exact | ~active] = 0.0
+    hierarchy = problem.hierarchy
     findings = {
         "have no residuals, and are taken to be as uncertain as they are large": active & (count == 0),
         "have no error in their past, so they keep their base forecasts where possible": active & exact & (count > 0),
     }
-    notes = [
-        f"{which.sum():,} series {what}: {describe_some(problem.hierarchy.labels, np.flatnonzero(which))}."
-        for what, which in findings.items()
-        if which.any()
-    ]
+    notes = []
+    for what, which in findings.items():
+        if len(series := np.unique(np.flatnonzero(which) // len(hierarchy.cycle))):
+            where = "In some blocks of the cycle, " * hierarchy.cycle.is_temporal
+            notes.append(f"{where}{len(series):,} series {what}: {describe_some(hierarchy.across.labels, series)}.")
     return ErrorSample(factor, np.where(active & (count == 0), size, 0.0), notes)
 
 

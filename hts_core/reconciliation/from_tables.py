@@ -18,7 +18,7 @@ from hts_core.structure.labels import describe, describe_some, identify, locate
 from hts_core.tables import Rows, read_rows, require_columns
 
 # Columns that tell apart a backtest's several forecasts of one date.
-_ORIGIN_COLUMNS = ("origin", "cutoff")
+ORIGIN_COLUMNS = ("origin", "cutoff")
 
 
 def read_problem(
@@ -27,11 +27,8 @@ def read_problem(
     """The problem, the dates of its steps, and notes on the tables."""
     structure = Structure.parse(rules.structure)
     rows = read_rows(base, "base forecast", structure.keys, "forecast")
-    if rules.aggregation is None:
-        hierarchy, notes = Hierarchy.from_labels(structure, rows.labels), list[str]()
-    else:
-        hierarchy, notes = aggregated(structure, rules.aggregation)
-    forecasts = rows.spread()[_positions(hierarchy, rows)]
+    hierarchy, notes = hierarchy_of(structure, rows, rules)
+    forecasts = rows.spread()[positions(hierarchy, rows)]
     if np.isnan(forecasts).any():
         node, step = np.argwhere(np.isnan(forecasts))[0]
         raise InputError(
@@ -41,8 +38,8 @@ def read_problem(
     problem, past = Problem(hierarchy, forecasts), None
     if history is not None:
         past = read_history(history, rules)
-        _check_same_nodes(hierarchy, past.hierarchy.labels, "history")
-        problem = replace(problem, history=past.window(_periods_before(past, rows.dates[0])).values)
+        check_same_nodes(hierarchy, past.hierarchy.labels, "history")
+        problem = replace(problem, history=past.window(periods_before(past, rows.dates[0])).values)
         notes = list(past.notes)
     if residuals is not None:
         errors, dates = _residuals(residuals, hierarchy, past)
@@ -56,6 +53,12 @@ def read_problem(
         if past is not None:
             problem = replace(problem, trainer=GivenRows(partial(_past_forecasts, problem, dates, past)))
     return problem, rows.dates, tuple(notes)
+
+
+def hierarchy_of(structure: Structure, base: Rows, rules: HistoryRules) -> tuple[Hierarchy, list[str]]:
+    if rules.aggregation is None:
+        return Hierarchy.from_labels(structure, base.labels), []
+    return aggregated(structure, rules.aggregation)
 
 
 def _past_forecasts(problem: Problem, dates: pd.DatetimeIndex, history: History) -> Matrix:
@@ -72,7 +75,7 @@ def _past_forecasts(problem: Problem, dates: pd.DatetimeIndex, history: History)
     return past
 
 
-def _positions(hierarchy: Hierarchy, base: Rows) -> Indices:
+def positions(hierarchy: Hierarchy, base: Rows) -> Indices:
     position = locate(hierarchy.labels, base.labels)
     if (position < 0).any():
         raise InputError(
@@ -96,7 +99,7 @@ def _positions(hierarchy: Hierarchy, base: Rows) -> Indices:
     return position
 
 
-def _check_same_nodes(hierarchy: Hierarchy, labels: pd.DataFrame, name: str) -> Indices:
+def check_same_nodes(hierarchy: Hierarchy, labels: pd.DataFrame, name: str) -> Indices:
     """Where each node is among `labels`. Leaves are named first, as their parents only follow from them."""
     position = locate(hierarchy.labels, labels)
     faults = []
@@ -110,7 +113,7 @@ def _check_same_nodes(hierarchy: Hierarchy, labels: pd.DataFrame, name: str) -> 
     return position
 
 
-def _periods_before(history: History, date: pd.Timestamp) -> int:
+def periods_before(history: History, date: pd.Timestamp) -> int:
     """A history that runs on into the forecast period must not inform the proportions."""
     dates = history.calendar.dates(0, history.periods)
     count = int((comparable(dates) < comparable(pd.DatetimeIndex([date]))[0]).sum())
@@ -125,11 +128,11 @@ def _residuals(table: pd.DataFrame, hierarchy: Hierarchy, history: History | Non
     keys = hierarchy.structure.keys
     of_forecasts = "residual" not in table.columns and "forecast" in table.columns
     rows = read_rows(table, "residuals", keys, "forecast" if of_forecasts else "residual")
-    position = _check_same_nodes(hierarchy, rows.labels, "residuals")
+    position = check_same_nodes(hierarchy, rows.labels, "residuals")
     if of_forecasts:
-        rows = replace(rows, values=_actuals(rows, position, history) - rows.values)
+        rows = replace(rows, values=actuals_of(rows, position, history) - rows.values)
     column, dates = rows.date, rows.dates
-    if origins := [name for name in _ORIGIN_COLUMNS if name in table.columns and name not in keys]:
+    if origins := [name for name in ORIGIN_COLUMNS if name in table.columns and name not in keys]:
         count = int((origin := identify(table, origins)[0]).max()) + 1
         column, cells = pd.factorize(rows.date * count + origin, sort=True)
         dates = dates[cells // count]
@@ -139,9 +142,14 @@ def _residuals(table: pd.DataFrame, hierarchy: Hierarchy, history: History | Non
     return residuals, dates
 
 
-def _actuals(rows: Rows, position: Indices, history: History | None) -> Matrix:
+def actuals_of(rows: Rows, position: Indices, history: History | None, spans: Indices | int = 1) -> Matrix:
+    """For each row, the sum of the `spans` periods from its date; NaN unless the history has them all."""
     if history is None:
         raise InputError('The residuals table has "forecast" and no "residual". Give the history too, to score it on.')
     period = history.calendar.periods_of(rows.dates, history.periods)[rows.date]
-    actuals = history.actuals(0, history.periods)[np.argsort(position)[rows.series], period]
-    return np.where(period >= 0, actuals, np.nan)
+    values, nodes = history.actuals(0, history.periods), np.argsort(position)[rows.series]
+    actuals = np.full(len(period), np.nan)
+    for span in np.unique(spans):
+        known = np.flatnonzero((spans == span) & (period >= 0) & (period + span <= history.periods))
+        actuals[known] = values[nodes[known, None], period[known, None] + np.arange(span)].sum(axis=1)
+    return actuals

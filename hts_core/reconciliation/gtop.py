@@ -54,7 +54,8 @@ def _radii(problem: Problem, radius: Any, quantile: float | None, window: int | 
     if isinstance(radius, int | float):
         radii[hierarchy.leaves] = radius
     elif radius is not None:
-        radii = by_node(hierarchy, radius, "radius", "radius", np.inf)
+        radii = by_node(hierarchy.across, radius, "radius", "radius", np.inf)
+        radii = np.where(hierarchy.cycle.span == 1, radii[:, None], np.inf).reshape(-1)
     if quantile is not None:
         leaves = hierarchy.leaves[np.isinf(radii[hierarchy.leaves])]
         recent = np.abs(problem.need_residuals()[leaves, -(window or 0) :])

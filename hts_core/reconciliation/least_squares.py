@@ -9,6 +9,8 @@ import numpy as np
 
 from hts_core.reconciliation.covariance import LEAST_SHRINKAGE, ErrorSample, error_sample, shrunk_covariance
 from hts_core.reconciliation.optimum import optimum
+from hts_core.reconciliation.over_time.blocks import in_every_block
+from hts_core.reconciliation.over_time.errors import CycleErrors
 from hts_core.reconciliation.problem import Problem, Solution
 from hts_core.reconciliation.solvers.program import DiagonalPlusLowRank
 from hts_core.reconciliation.solvers.projection import SingularCovariance
@@ -24,8 +26,9 @@ def wls_struct(problem: Problem) -> Solution:
 
 
 def wls_var(problem: Problem, *, center: bool = False) -> Solution:
-    sample = error_sample(problem, center)
-    return optimum(problem, DiagonalPlusLowRank.of_variances(sample.covariance.variances)).solution(sample.notes)
+    """With spans, a series' variance is pooled over the blocks of each."""
+    errors = CycleErrors.of(problem, center)
+    return optimum(problem, DiagonalPlusLowRank.of_variances(errors.by_span.reshape(-1))).solution(errors.notes)
 
 
 def mint_shrink(problem: Problem, *, center: bool = False) -> Solution:
@@ -36,9 +39,10 @@ def mint_sample(problem: Problem, *, center: bool = False) -> Solution:
     """The sample covariance; shrunk, with a note, where it is too singular to give an answer."""
     sample = error_sample(problem, center)
     nodes, periods = np.count_nonzero(sample.factor.any(axis=1)), sample.factor.shape[1]
+    past, rows = ("cycles", "blocks") if problem.hierarchy.cycle.is_temporal else ("periods", "series")
     try:
         if periods < nodes:
-            raise SingularCovariance(f"There are {periods:,} residual periods for {nodes:,} series.")
+            raise SingularCovariance(f"There are {periods:,} residual {past} for {nodes:,} {rows}.")
         if sample.assumed.any():
             raise SingularCovariance("Some series have no residuals.")
         return optimum(problem, sample.covariance, floor=False).solution(sample.notes)
@@ -48,12 +52,12 @@ def mint_sample(problem: Problem, *, center: bool = False) -> Solution:
 
 
 def mint_custom(problem: Problem) -> Solution:
-    """The user's own covariance."""
-    covariance, active = problem.need_covariance(), problem.sizes > 0
-    active_only = DiagonalPlusLowRank(covariance.diagonal * active, covariance.factor * active[:, None])
+    """The user's own covariance. With spans it is that of single periods, and grows in proportion to the span."""
+    covariance, spans = problem.need_covariance(), np.unique(problem.hierarchy.cycle.span)[::-1]
+    by_span = [DiagonalPlusLowRank(span * covariance.diagonal, np.sqrt(span) * covariance.factor) for span in spans]
     is_singular = (covariance.diagonal < 1.001 * LEAST_SHRINKAGE * covariance.variances).any()
     note = f"The covariance is singular, so {LEAST_SHRINKAGE:g} of each variance was added to its diagonal."
-    return optimum(problem, active_only).solution([note] if is_singular else [])
+    return optimum(problem, in_every_block(problem, by_span)).solution([note] if is_singular else [])
 
 
 def _shrunk(problem: Problem, sample: ErrorSample) -> Solution:

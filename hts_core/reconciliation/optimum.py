@@ -1,7 +1,7 @@
 """From a problem, a covariance and a loss to the nearest forecasts that add up within the constraints."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -74,7 +74,7 @@ def optimum(
         f"otherwise: {describe_some(hierarchy.labels, np.flatnonzero(stuck))}."
     )
     below = (hierarchy.summing.power(2) @ stuck[hierarchy.leaves]) * (covariance.variances == 0)
-    return attempt(DiagonalPlusLowRank(covariance.diagonal + lent * below, covariance.factor), [note])
+    return attempt(replace(covariance, diagonal=covariance.diagonal + lent * below), [note])
 
 
 def _floored(problem: Problem, covariance: DiagonalPlusLowRank) -> DiagonalPlusLowRank:
@@ -84,7 +84,7 @@ def _floored(problem: Problem, covariance: DiagonalPlusLowRank) -> DiagonalPlusL
     floored = np.maximum(diagonal[hierarchy.aggregates], _FLOOR * below)
     # Where no leaf can move either, the aggregate gives way whatever its variance.
     diagonal[hierarchy.aggregates] = np.where(floored > 0, floored, covariance.variances.max() or 1.0)
-    return DiagonalPlusLowRank(diagonal, covariance.factor)
+    return replace(covariance, diagonal=diagonal)
 
 
 def _stuck(problem: Problem, covariance: DiagonalPlusLowRank, lower: Matrix, upper: Matrix) -> Mask:

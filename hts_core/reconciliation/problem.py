@@ -30,7 +30,10 @@ class Trainer(Protocol):
 
 @dataclass(frozen=True, eq=False)
 class Problem:
-    """Matrices have a row per node. `residuals` and `history` have a column per past period, and may hold NaN."""
+    """Matrices have a row per node. `residuals` and `history` have a column per past period, and may hold NaN.
+
+    Only the first `own_steps` columns of `base` may inform an estimate, if the others come from later origins.
+    """
 
     hierarchy: Hierarchy
     base: Matrix
@@ -41,6 +44,7 @@ class Problem:
     bounds: Bounds | None = None
     covariance: DiagonalPlusLowRank | None = None
     trainer: Trainer | None = None
+    own_steps: int | None = None
 
     @cached_property
     def limits(self) -> tuple[Matrix, Matrix]:

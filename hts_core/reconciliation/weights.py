@@ -6,8 +6,8 @@ import numpy as np
 from pydantic import AfterValidator
 
 from hts_core.errors import InputError, suggest
-from hts_core.reconciliation.covariance import error_sample
 from hts_core.reconciliation.given.nodes import by_node, plain_option
+from hts_core.reconciliation.over_time.errors import CycleErrors
 from hts_core.reconciliation.problem import Problem
 from hts_core.reconciliation.solvers.program import DiagonalPlusLowRank
 from hts_core.structure.labels import describe
@@ -28,18 +28,18 @@ Weights = Annotated[Any, AfterValidator(_checked)]
 
 def weighted(problem: Problem, weights: Weights) -> tuple[DiagonalPlusLowRank, list[str]]:
     """The diagonal covariance that the weights stand for, and notes."""
-    notes: list[str] = []
+    series, cycle, notes = problem.hierarchy.across, problem.hierarchy.cycle, list[str]()
     if weights == "structural":
         variances = problem.sizes
     elif weights == "variance":
-        sample = error_sample(problem, center=False)
-        variances, notes = sample.covariance.variances, sample.notes
+        errors = CycleErrors.of(problem)
+        variances, notes = errors.by_span.reshape(-1), errors.notes
     elif weights == "covariance":
-        variances = problem.need_covariance().variances
+        variances = np.outer(problem.need_covariance().variances, cycle.span).reshape(-1)
     else:
-        given = by_node(problem.hierarchy, {} if weights == "equal" else weights, "weights", "weight", 1.0)
+        given = by_node(series, {} if weights == "equal" else weights, "weights", "weight", 1.0)
         if (wrong := (given == 0) | np.isinf(given)).any():
-            named = describe(problem.hierarchy.labels, int(wrong.argmax()))
+            named = describe(series.labels, int(wrong.argmax()))
             raise InputError(f"The weight of {named} must be finite and above zero.")
-        variances = 1 / given
+        variances = np.repeat(1 / given, len(cycle))
     return DiagonalPlusLowRank.of_variances(np.where(problem.sizes > 0, variances, 0.0)), notes

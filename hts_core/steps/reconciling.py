@@ -88,8 +88,7 @@ def horizon_table(history: History, ahead: Horizon, columns: Mapping[str, Any]) 
     A column is a matrix of nodes x `ahead`, a value per node, or one value for all.
     """
     labels, dates = history.hierarchy.labels, history.calendar.dates(history.periods, ahead.periods)
-    spans = {"span": np.broadcast_to(ahead.span, (len(labels), len(ahead)))} if ahead.is_temporal else {}
-    return long_table(labels, dates[ahead.start], {**spans, **columns})
+    return long_table(labels, dates[ahead.start], columns, ahead.span if ahead.is_temporal else None)
 
 
 def forecast_table(history: History, candidates: Candidates, which: Sequence[Candidate]) -> pd.DataFrame:

@@ -11,6 +11,7 @@ from scipy import sparse
 
 from hts_core.arrays import Indices, Mask, Sparse
 from hts_core.errors import InputError
+from hts_core.horizon import Horizon
 from hts_core.limits import MAX_NODES
 from hts_core.structure.expression import Structure
 from hts_core.structure.labels import containment, describe, identify, locate, patterns
@@ -46,6 +47,16 @@ class Hierarchy:
 
     def __len__(self) -> int:
         return len(self.labels)
+
+    @property
+    def across(self) -> "Hierarchy":
+        """The hierarchy of the series alone. This one, unless it is crossed with time."""
+        return self
+
+    @property
+    def cycle(self) -> Horizon:
+        """The blocks of periods for which each series has a row."""
+        return Horizon(1)
 
     @property
     def node_levels(self) -> pd.api.extensions.ExtensionArray:

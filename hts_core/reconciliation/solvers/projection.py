@@ -4,15 +4,15 @@ This form needs W and never its inverse, so it accepts variances of zero, and no
 A node that is held at a value is one more equation.
 """
 
-from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import linalg
+from scipy import linalg, sparse
 
 from hts_core.arrays import Indices, Matrix, ratio
 from hts_core.errors import SolverError
 from hts_core.reconciliation.solvers.program import Program
+from hts_core.reconciliation.solvers.sparse_factor import Inverse, by_factorising, by_iterating
 
 # Held nodes can make equations repeat each other. A ridge keeps them solvable, and refinement removes its bias.
 _RIDGE = 1e-12
@@ -20,8 +20,6 @@ _REFINEMENTS = 12
 _ROUNDING = 1e-14
 _ACCEPTED = 1e-10
 _NO_NODES = np.empty(0, dtype=np.intp)
-
-Inverse = Callable[[Matrix], Matrix]
 
 
 class SingularCovariance(SolverError):
@@ -95,14 +93,22 @@ def _sizes(program: Program, forecasts: Matrix) -> Matrix:
 def _inverse(program: Program, held: Indices, free: Matrix) -> Inverse:
     """Solves (M + G G') x = gaps, where M comes from the diagonal of W and is sparse, and G from its factor."""
     equations, diagonal, factor = program.equations, program.covariance.diagonal, program.covariance.factor
-    count = len(equations)
-    spread = np.vstack([equations.masked(free) @ factor, factor[held]]) if factor.size else factor
+    count, is_sparse = len(equations), sparse.issparse(factor)
+    spread = np.vstack([equations.masked(free) @ factor, factor[held]]) if factor.size and not is_sparse else factor
     if not diagonal.any():
         variances = program.covariance.variances
         return _pseudo_inverse(spread, np.sqrt(np.append(equations.magnitudes @ variances, variances[held])))
 
-    movable, whole = equations.magnitudes @ (diagonal * free), equations.magnitudes @ diagonal
+    is_direct = is_sparse and program.covariance.is_local
+    factorised = program.covariance.variances if is_direct else diagonal
+    movable, whole = equations.magnitudes @ (factorised * free), equations.magnitudes @ factorised
     ridge = _RIDGE * np.where(movable > 0, movable, np.where(whole > 0, whole, diagonal.max()))
+    if is_sparse:
+        rows = sparse.vstack(
+            [sparse.csr_array(equations.masked(free)), sparse.eye_array(len(free), format="csr")[held]]
+        )
+        if is_direct:
+            return by_factorising(rows, diagonal, factor, np.append(ridge, np.zeros(len(held))))
     core = equations.inverse(diagonal * free, ridge) if count else np.asarray
 
     def by_diagonal(gaps: Matrix) -> Matrix:
@@ -110,6 +116,8 @@ def _inverse(program: Program, held: Indices, free: Matrix) -> Inverse:
 
     if not factor.size:
         return by_diagonal
+    if is_sparse:
+        return by_iterating(rows, factor, by_diagonal)
     by_spread = by_diagonal(spread)
     if len(spread) <= spread.shape[1]:
         direct = linalg.lu_factor(np.eye(len(spread)) + by_spread @ spread.T, check_finite=False)

@@ -1,0 +1,184 @@
+"""Line up base forecasts and residuals that have a `span` column."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from hts_core.arrays import Indices, Matrix
+from hts_core.errors import InputError
+from hts_core.history import Calendar, History, HistoryRules, read_history
+from hts_core.history.calendar import comparable, infer_calendar, show_date
+from hts_core.horizon import Horizon
+from hts_core.reconciliation.from_tables import (
+    ORIGIN_COLUMNS,
+    actuals_of,
+    check_same_nodes,
+    hierarchy_of,
+    periods_before,
+    positions,
+    read_problem,
+)
+from hts_core.reconciliation.problem import Problem
+from hts_core.structure import Hierarchy, Structure
+from hts_core.structure.labels import describe, identify
+from hts_core.tables import OUR_COLUMNS, Rows, read_rows, require_columns, span_column
+from hts_core.temporal.settings import check_spans
+
+_BASE = "base forecast"
+_CLOCK = (
+    " Blocks count elapsed time: where clocks change, give times in UTC or with their offset, and let a day be 24 "
+    "hours all the same."
+)
+
+
+@dataclass(frozen=True, eq=False)
+class Spanned:
+    """`problem` is as `OverSpans` takes it, with the `dates` and `spans` of its columns as the table has them.
+
+    `in_periods` reads the problem of the shortest span alone. Series that are apart have no sums between them.
+    """
+
+    problem: Problem
+    ahead: Horizon
+    dates: pd.DatetimeIndex
+    spans: Indices
+    is_apart: bool
+    in_periods: Callable[[], Problem]
+    notes: tuple[str, ...]
+
+
+def read_spans(
+    base: pd.DataFrame, residuals: pd.DataFrame | None, history: pd.DataFrame | None, rules: HistoryRules, is_mean: bool
+) -> Spanned:
+    """Without a structure, any columns of labels tell apart series that have nothing to do with each other."""
+    structure = Structure.parse(rules.structure)
+    keys = structure.keys or _label_columns(base)
+    if is_apart := keys != structure.keys:
+        structure = Structure((keys,))
+    rows = read_rows(base, _BASE, keys, "forecast", with_spans=True)
+    hierarchy, notes = (unrelated(structure, rows.labels), []) if is_apart else hierarchy_of(structure, rows, rules)
+    given = span_column(base, _BASE, keys)
+    unit = int(given.min())
+    calendar, period = infer_calendar(rows.dates)
+    ahead = _horizon(given, period[rows.date], calendar, is_mean)
+    span, start = given // unit, period[rows.date]
+    _check_blocks(rows, given, start % span != 0, "does not start a whole number of spans after the first", calendar)
+    _check_blocks(rows, given, start + span > ahead.periods, f"ends after the last one of span {unit}", calendar)
+    forecasts = _spread(rows, ahead.column_of(span, start), len(ahead))[positions(hierarchy, rows)]
+    if np.isnan(forecasts).any():
+        node, column = np.argwhere(np.isnan(forecasts))[0]
+        raise InputError(
+            f"The base forecasts have no value for {describe(hierarchy.labels, node)} at "
+            f"{calendar.show(ahead.start[column])} with span {ahead.span[column] * unit}. Every series needs a "
+            f"forecast for every whole block of every span.{_CLOCK * calendar.is_intraday}"
+        )
+    problem, past = Problem(hierarchy, forecasts), None
+    if history is not None:
+        past = _history(history, rules, hierarchy, is_apart)
+        if (past.calendar.unit, past.calendar.step) != (calendar.unit, calendar.step) and calendar.step % 86_400:
+            raise InputError(f"The history is {past.calendar.frequency}, and the shortest span {calendar.frequency}.")
+        problem = replace(problem, history=past.window(periods_before(past, rows.dates[0])).values)
+        notes = list(past.notes)
+    if residuals is not None:
+        errors, found = _cycle_errors(residuals, hierarchy, past, ahead.one_cycle, rows.dates, unit)
+        problem, notes = replace(problem, residuals=errors), [*notes, *found]
+
+    def in_periods() -> Problem:
+        errors = residuals if residuals is None else residuals[span_column(residuals, "residuals", keys) == unit]
+        return read_problem(base[given == unit], errors, history, rules)[0]
+
+    return Spanned(problem, ahead, rows.dates[ahead.start], ahead.span * unit, is_apart, in_periods, tuple(notes))
+
+
+def unrelated(structure: Structure, labels: pd.DataFrame) -> Hierarchy:
+    """Series without any sums."""
+    every, summing = np.arange(len(labels)), sparse.eye_array(len(labels), format="csr")
+    return Hierarchy(structure, labels, np.zeros_like(every), (str(structure),), every, summing, is_own=True)
+
+
+def _label_columns(table: pd.DataFrame) -> tuple[str, ...]:
+    others = [name for name in table.columns if name not in (*OUR_COLUMNS, *ORIGIN_COLUMNS)]
+    return tuple(name for name in others if table[name].dtype.kind not in "fmM")
+
+
+def _horizon(spans: Indices, starts: Indices, calendar: Calendar, is_mean: bool) -> Horizon:
+    distinct, unit = np.unique(spans)[::-1].tolist(), int(spans.min())
+    periods = int(starts[spans == unit].max()) + 1
+    # A horizon shorter than a year leaves, say, spans of 6 and 4 months without the span that both divide.
+    if unit != 1 or calendar.season % math.lcm(*distinct):
+        check_spans(distinct)
+    if any(span % unit for span in distinct):
+        raise InputError(f"Every span must be a multiple of the shortest; got {', '.join(map(str, distinct))}.")
+    return Horizon(periods, tuple(span // unit for span in distinct), is_mean)
+
+
+def _check_blocks(rows: Rows, spans: Indices, is_wrong: np.ndarray, fault: str, calendar: Calendar) -> None:
+    if is_wrong.any():
+        row = int(is_wrong.argmax())
+        raise InputError(
+            f"In the {rows.name} table, the block of span {spans[row]} for {rows.describe(row)} {fault}. A block "
+            f"is dated by its first period, and must be whole.{_CLOCK * calendar.is_intraday}"
+        )
+
+
+def _spread(rows: Rows, column: Indices, width: int) -> Matrix:
+    values = rows.spread(column)
+    return np.pad(values, ((0, 0), (0, width - values.shape[1])), constant_values=np.nan)
+
+
+def _history(table: pd.DataFrame, rules: HistoryRules, hierarchy: Hierarchy, is_apart: bool) -> History:
+    if not is_apart:
+        past = read_history(table, rules)
+        check_same_nodes(hierarchy, past.hierarchy.labels, "history")
+        return past
+    past = read_history(table, rules.model_copy(update={"structure": str(hierarchy.structure), "total_labels": ()}))
+    leaves = past.hierarchy.leaves
+    order = check_same_nodes(hierarchy, past.hierarchy.labels.iloc[leaves], "history")
+    return replace(past, hierarchy=hierarchy, parts=past.parts[leaves[order]])
+
+
+def _cycle_errors(
+    table: pd.DataFrame, hierarchy: Hierarchy, past: History | None, cycle: Horizon, ahead: pd.DatetimeIndex, unit: int
+) -> tuple[Matrix, list[str]]:
+    """Nodes x (cycles x blocks), and notes. With a column of origins, each gives the first cycle after it."""
+    keys = hierarchy.structure.keys
+    require_columns(table, "residuals", ["date", "span"])
+    of_forecasts = "residual" not in table.columns and "forecast" in table.columns
+    rows = read_rows(table, "residuals", keys, "forecast" if of_forecasts else "residual", with_spans=True)
+    position, given = check_same_nodes(hierarchy, rows.labels, "residuals"), span_column(table, "residuals", keys)
+    if lacking := sorted({span * unit for span in cycle.spans} - set(np.unique(given).tolist())):
+        raise InputError(f"The residuals table has no rows with span {lacking[0]}, which the base forecasts have.")
+    calendar, period = infer_calendar(rows.dates)
+    used, span, start = np.isin(given, np.array(cycle.spans) * unit), np.maximum(given // unit, 1), period[rows.date]
+    if of_forecasts:
+        actuals = actuals_of(rows, position, past, span)
+        rows = replace(rows, values=actuals / (span if cycle.is_mean else 1) - rows.values)
+
+    if origins := [name for name in ORIGIN_COLUMNS if name in table.columns and name not in keys]:
+        first = pd.Series(start).groupby(origin := identify(table, origins)[0]).transform("min").to_numpy()
+        number, start = pd.factorize(first * len(table) + origin, sort=True)[0], start - first
+        used &= start < cycle.cycle
+    else:
+        longest = start[given == given.max()]
+        end = longest.max() if given.max() % (cycle.cycle * unit) == 0 else start[given == unit].max() + 1
+        number, start = np.divmod(start - end, cycle.cycle)
+        number -= number.min()
+    _check_blocks(rows, given, used & (start % span != 0), "does not line up with the other spans", calendar)
+
+    notes, is_later = [], (comparable(rows.dates) >= comparable(ahead)[0])[rows.date]
+    if is_later[used].all():
+        notes.append("The residuals are not dated before the forecasts, and were used all the same.")
+    elif is_later[used].any():
+        notes.append(f"Left out the residuals from {show_date(ahead[0])} on, where the forecasts start.")
+        # A block that starts earlier may still end among the forecasts.
+        used &= period[rows.date] + span <= period[rows.date][is_later].min()
+    kept = replace(rows, series=rows.series[used], date=rows.date[used], values=rows.values[used])
+    columns = number[used] * len(cycle) + cycle.column_of(span[used], start[used])
+    errors = _spread(kept, columns, (number[used].max() + 1) * len(cycle))[position]
+    if np.isnan(errors).all() and of_forecasts:
+        raise InputError("The past forecasts given as residuals share no date with the history.")
+    return errors, notes
