@@ -9,7 +9,7 @@ from hts_core.models.fitting import Fits
 from tasks.stage_records import RESULTS
 from tasks.stored import as_lists, as_matrix
 
-_MATRICES = ("forecasts", "residuals", "variances")
+_MATRICES = ("forecasts", "residuals", "variances", "cycle_errors")
 
 
 def save_fits(lake: Lake, fits: Fits) -> str:

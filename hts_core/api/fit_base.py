@@ -7,14 +7,19 @@ import numpy as np
 import pandas as pd
 
 from hts_core.choices import Named
-from hts_core.history import read_history, take_rules
+from hts_core.history import History, read_history, take_rules
+from hts_core.horizon import Horizon
 from hts_core.models import MODELS
-from hts_core.models.fitting import fit_history
 from hts_core.settings import Settings
-from hts_core.steps.fitted import check_models, fallback_notes, models_table, regressor_notes
+from hts_core.steps.fitting import LocalFits
 from hts_core.steps.planning import make_plan
+from hts_core.steps.reconciling import horizon_table
 from hts_core.tables import long_table
+from hts_core.temporal.fitting import SpanFits
+from hts_core.temporal.settings import TemporalSettings
 from hts_core.validation import validated
+
+_SETTINGS = ("regressors", "regressor_aggregation", *TemporalSettings.model_fields)
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,25 +47,36 @@ def fit_base(
 
     `history` has the key columns, `date` and `value`. `options` are the model's, `regressors` and their
     `regressor_aggregation`, or rules for reading the history such as `season` and `missing`.
+
+    With `temporal`, the tables have a `span` column, and the residuals are the errors of forecasts for whole cycles.
     """
     rules = take_rules(options, structure)
-    rules |= {name: options.pop(name) for name in ("regressors", "regressor_aggregation") if name in options}
+    rules |= {name: options.pop(name) for name in _SETTINGS if name in options}
     choice = MODELS.choose(model, **options)
     settings = validated(Settings, {**rules, "models": [choice.named], "horizon": horizon, "backtest": 0})
     past = read_history(history, settings)
-    horizon = make_plan(past, settings).horizon
-    fits = fit_history(past, past.periods, horizon, choice, check_models(lambda: past, settings, horizon))
-
-    labels, calendar = past.hierarchy.labels, past.calendar
-    residuals = long_table(labels, calendar.dates(0, past.periods), {"residual": fits.residuals})
-    has_row = ~np.isnan(fits.residuals)
-    # A node without any residual keeps one empty row, to tell it from a node that was forgotten.
-    has_row[:, -1] |= ~has_row.any(axis=1)
-    ahead = calendar.dates(past.periods, horizon)
+    plan = make_plan(past, settings)
+    local, ahead = LocalFits(past, plan, settings), plan.ahead
+    by_span = {span: local.at(choice, past.periods, span) for span in ahead.spans}
+    fits, kept = SpanFits(ahead.whole, by_span), ahead.whole.column_of(ahead.span, ahead.start)
     return BaseForecasts(
-        long_table(labels, ahead, {"forecast": fits.forecasts}),
-        residuals if has_row.all() else residuals[has_row.reshape(-1)].reset_index(drop=True),
-        models_table(past, choice, fits.models),
-        (*past.notes, *regressor_notes(settings), *fallback_notes(past, choice, fits.models)),
-        long_table(labels, ahead, {"variance": fits.variances}),
+        horizon_table(past, ahead, {"forecast": fits.forecasts(0, by_span[1].forecasts)[:, kept]}),
+        _residuals(past, fits),
+        local.models(),
+        (*past.notes, *plan.notes, *local.notes()),
+        horizon_table(past, ahead, {"variance": fits.variances()[:, kept]}),
     )
+
+
+def _residuals(history: History, fits: SpanFits) -> pd.DataFrame:
+    each = [found.residuals if found.cycle_errors is None else found.cycle_errors for found in fits.by_span.values()]
+    before, errors = Horizon(each[-1].shape[1], fits.ahead.spans), np.hstack(each)
+    dates = history.calendar.dates(history.periods - before.periods, before.periods)[before.start]
+    table = long_table(
+        history.hierarchy.labels, dates, {"residual": errors}, before.span if before.is_temporal else None
+    )
+    has_row = ~np.isnan(errors)
+    # A node without any residual keeps one empty row, to tell it from a node that was forgotten.
+    for rows in (has_row[:, before.columns(span)] for span in before.spans):
+        rows[:, -1] |= ~rows.any(axis=1)
+    return table if has_row.all() else table[has_row.reshape(-1)].reset_index(drop=True)

@@ -19,28 +19,35 @@ class Backtest(BaseModel):
     refit_every: PositiveInt = 1
 
 
-def backtest_origins(history: History, horizon: int, backtest: Backtest) -> tuple[int, ...]:
+def backtest_origins(history: History, horizon: int, backtest: Backtest, cycle: int = 1) -> tuple[int, ...]:
     """Origins, oldest first. The last one's forecasts end with the history, so every step is scored at all.
 
     By default they lie one period apart, or a whole horizon for data finer than monthly, and there are
-    only as many as leave two seasons to fit on.
+    only as many as leave two seasons, and two cycles of a temporal hierarchy, to fit on.
     """
     step = backtest.step or (1 if history.calendar.unit == "month" else horizon)
     last = history.periods - horizon
     if backtest.origins is None:
-        count = min(DEFAULT_ORIGINS, len(range(last, max(2 * history.season, 8) - 1, -step)))
+        count = min(DEFAULT_ORIGINS, len(range(last, max(2 * history.season, 2 * cycle, 8) - 1, -step)))
     else:
-        count, most = backtest.origins, len(range(last, SHORTEST_TRAINING - 1, -step))
+        shortest = max(SHORTEST_TRAINING, cycle)
+        count, most = backtest.origins, len(range(last, shortest - 1, -step))
         if count > most:
             raise InputError(
                 f"A backtest of {count:,} origins, {step} apart, with a horizon of {horizon} needs "
-                f"{SHORTEST_TRAINING + horizon + (count - 1) * step:,} periods, and the history has "
+                f"{shortest + horizon + (count - 1) * step:,} periods, and the history has "
                 f"{history.periods:,}. Ask for at most {most:,}, or shorten the horizon."
             )
     return tuple(last - back * step for back in reversed(range(count)))
 
 
-def refit_groups(origins: Sequence[int], backtest: Backtest) -> list[tuple[int, ...]]:
-    """A plan's origins in runs that share the parameters of their first. The published forecast has its own."""
+def refit_groups(origins: Sequence[int], backtest: Backtest, cycle: int = 1) -> list[tuple[int, ...]]:
+    """A plan's origins in groups that share the parameters of their first. The published forecast has its own.
+
+    Blocks end at the origin, so only origins that lie whole cycles apart see the same series.
+    """
     *past, end = origins
-    return [*(tuple(past[at : at + backtest.refit_every]) for at in range(0, len(past), backtest.refit_every)), (end,)]
+    groups: dict[tuple[int, int], list[int]] = {}
+    for at, origin in enumerate(past):
+        groups.setdefault((at // backtest.refit_every, origin % cycle), []).append(origin)
+    return [*map(tuple, groups.values()), (end,)]

@@ -10,7 +10,7 @@ from hts_core.errors import InputError
 from hts_core.history import History
 from hts_core.history.calendar import show_date
 from hts_core.structure.labels import describe, locate
-from hts_core.tables import long_table, read_rows
+from hts_core.tables import long_table, read_rows, span_column
 
 _MOVERS_SHOWN = 3
 
@@ -25,9 +25,10 @@ class Issued:
 
     @classmethod
     def place(cls, forecasts: pd.DataFrame, history: History) -> "Issued | None":
-        """None if the forecast was made for other keys or another frequency."""
+        """Its single periods; None if it was made for other keys or another frequency."""
+        keys = history.hierarchy.structure.keys
         try:
-            rows = read_rows(forecasts, "forecast", history.hierarchy.structure.keys, "forecast")
+            rows = read_rows(forecasts[span_column(forecasts, "forecast", keys) <= 1], "forecast", keys, "forecast")
             values = rows.spread()
         except InputError:
             return None

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hts_core.arrays import Matrix, Vector
-from hts_core.models.interface import Context, Fitted
+from hts_core.arrays import Indices, Matrix, Vector
+from hts_core.models.interface import Context, Fitted, following
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,6 +58,10 @@ class Adjusted(Fitted):
     def paths(self, shocks: Matrix) -> Matrix:
         factor, offset = self.adjustment.over(len(self.y), shocks.shape[1])
         return self.inner.paths(shocks) * factor + offset
+
+    def errors_from(self, origins: Indices, horizon: int) -> Matrix:
+        factors = following(self.adjustment.over(0, len(self.y))[0], origins, horizon)
+        return self.inner.errors_from(origins, horizon) * factors
 
     def advance(self, y: Vector, context: Context) -> Fitted:
         return self.adjustment.fit(self.inner.advance, y, context)

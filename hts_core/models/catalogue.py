@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator, Mapping
 from functools import partial
 from typing import Annotated, Any
 
-from pydantic import AfterValidator, PositiveInt
+from pydantic import AfterValidator, Field, PositiveInt
 
 from hts_core.choices import Catalogue, Choice, Named
 from hts_core.errors import InputError
@@ -55,7 +55,7 @@ def within(choice: Choice) -> Iterator[Choice]:
     """A model, and all that it hands series to."""
     yield choice
     members = choice.options.get("models", DEFAULT_MEMBERS) if choice.name == "ensemble" else ()
-    for named in (*members, *choice.options.get("levels", {}).values()):
+    for named in (*members, *choice.options.get("levels", {}).values(), *choice.options.get("spans", {}).values()):
         yield from within(as_choice(named))
 
 
@@ -78,8 +78,8 @@ def _inner_model(named: Any) -> Named:
     from hts_core.models import MODELS
 
     choice = MODELS.choose(named)
-    if "levels" in choice.options:
-        raise ValueError("only the outermost model takes levels")
+    for option in choice.options.keys() & {"levels", "spans"}:
+        raise ValueError(f"only the outermost model takes {option}")
     return choice.named
 
 
@@ -95,4 +95,5 @@ _COMMON = {
     "transform": Annotated[Any, AfterValidator(_transform)],
     "using": tuple[str, ...],
     "levels": dict[str, InnerModel],
+    "spans": dict[Annotated[int, Field(gt=1)], InnerModel],
 }

@@ -5,10 +5,10 @@ from typing import Literal
 
 import numpy as np
 
-from hts_core.arrays import Matrix, Vector
+from hts_core.arrays import Indices, Matrix, Vector
 from hts_core.models.ets.recursion import ALPHA, LEVEL, PHI, SEASONS
 from hts_core.models.ets.search import evaluate
-from hts_core.models.interface import CannotFit, Context, Fitted
+from hts_core.models.interface import CannotFit, Context, Fitted, following
 
 Variant = Literal["tsb", "sba", "classic"]
 # Few demands cannot support a finer choice, or a faster one.
@@ -23,6 +23,9 @@ class Croston(Fitted):
 
     def forecast(self, horizon: int) -> Vector:
         return np.full(horizon, self.level)
+
+    def errors_from(self, origins: Indices, horizon: int) -> Matrix:
+        return following(self.y, origins, horizon) - (self.y - self.residuals)[origins, None]
 
     def advance(self, y: Vector, context: Context) -> Fitted:
         return _best(y, self.variant, self.first_periods, (self.parameters["alpha"],), (self.parameters["beta"],))

@@ -7,7 +7,7 @@ from typing import Annotated
 import numpy as np
 from pydantic import Field
 
-from hts_core.arrays import Matrix, Vector
+from hts_core.arrays import Indices, Matrix, Vector
 from hts_core.models.catalogue import DEFAULT_MEMBERS, InnerModel, as_choice
 from hts_core.models.interface import Context, Fitted
 from hts_core.models.series import SeriesFit, fit_series
@@ -29,6 +29,9 @@ class Ensemble(Fitted):
     def paths(self, shocks: Matrix) -> Matrix:
         centre, paths = self.forecast(shocks.shape[1]), np.mean([m.paths(shocks) for m in self.members], axis=0)
         return centre + self.narrowing * (paths - centre)
+
+    def errors_from(self, origins: Indices, horizon: int) -> Matrix:
+        return np.mean([member.errors_from(origins, horizon) for member in self.members], axis=0)
 
     def advance(self, y: Vector, context: Context) -> Fitted:
         return _mean_of([member.advance(y, context) for member in self.members], y)

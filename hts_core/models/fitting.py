@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import nullcontext
 from dataclasses import dataclass
+from functools import partial
 from itertools import pairwise
 
 import numpy as np
@@ -25,6 +26,8 @@ from hts_core.structure import Hierarchy
 
 # About a third of a second of ETS: long beside the cost of a task, short enough to share out evenly.
 CELLS_IN_A_BATCH = 2**15
+# Older errors add little to a covariance, and each costs a pass over the series.
+MOST_CYCLES = 1_000
 # The options that decide which kernels a model runs.
 _KERNEL_OPTIONS = ("engine", "multiplicative_trend", "form")
 
@@ -38,21 +41,28 @@ class Fits:
 
     `models` has `model` (the one that was used), `form`, `parameters` (JSON), `fallback` (why the model
     asked for was not used; missing if it was), `ljung_box_p` and `outliers` (JSON, the periods' numbers).
+    In a temporal hierarchy, `cycle_errors` has the errors of forecasts for each of the latest whole cycles, made at
+    the end of the one before.
     """
 
     forecasts: Matrix
     residuals: Matrix
     models: pd.DataFrame
     variances: Matrix | None = None
+    cycle_errors: Matrix | None = None
 
     @classmethod
     def join(cls, batches: Sequence["Fits"]) -> "Fits":
-        variances = [batch.variances for batch in batches if batch.variances is not None]
+        def if_all(matrices: list[Matrix | None]) -> Matrix | None:
+            found = [matrix for matrix in matrices if matrix is not None]
+            return np.vstack(found) if len(found) == len(matrices) else None
+
         return cls(
             np.vstack([batch.forecasts for batch in batches]),
             np.vstack([batch.residuals for batch in batches]),
             pd.concat([batch.models for batch in batches], ignore_index=True),
-            np.vstack(variances) if len(variances) == len(batches) else None,
+            if_all([batch.variances for batch in batches]),
+            if_all([batch.cycle_errors for batch in batches]),
         )
 
 
@@ -113,19 +123,25 @@ def fit_history(
     history: History, origin: int, horizon: int, model: Choice, regressors: Regressors | None = None
 ) -> Fits:
     """Fit every node on its first `origin` periods, on all cores."""
-    return fit_origins(history, [origin], horizon, model, regressors or {})[0]
+    fit = partial(fit_views, season=history.season, horizon=horizon, model=model)
+    return fit_in_rounds(history, [origin], horizon, model, regressors or {}, fit)[0]
 
 
-def fit_origins(
-    history: History, origins: Sequence[int], horizon: int, model: Choice, regressors: Regressors
+def fit_in_rounds(
+    history: History,
+    origins: Sequence[int],
+    horizon: int,
+    model: Choice,
+    regressors: Regressors,
+    fit: Callable[[Iterable[View]], Iterator[Fits]],
+    span: int = 1,
 ) -> list[Fits]:
-    """Fit every node at the first of `origins`, and move those fits on to the others."""
-    cuts = batches(len(history.hierarchy), origins[0])
+    """Hand `fit` each batch's views at `origins`, and join what it gives."""
+    cuts = batches(len(history.hierarchy), origins[0] // span)
 
     def fit_round(which: slice, parts: Sequence[Parts] = ()) -> list[list[Fits]]:
         def fit_batch(nodes: slice) -> list[Fits]:
-            views = views_of(history, nodes, origins, horizon, model, regressors, parts)
-            return list(fit_views(views, history.season, horizon, model))
+            return list(fit(views_of(history, nodes, origins, horizon, model, regressors, parts)))
 
         with ThreadPoolExecutor(cores()) as pool:
             return list(pool.map(fit_batch, cuts[which]))
@@ -146,7 +162,15 @@ def fit_window(window: Window, season: int, horizon: int, model: Choice, calenda
     return next(fit_views([(window, Surroundings(calendar))], season, horizon, model))
 
 
-def fit_views(views: Iterable[View], season: int, horizon: int, model: Choice) -> Iterator[Fits]:
+def fit_views(views: Iterable[View], season: int, horizon: int, model: Choice, cycle: int = 0) -> Iterator[Fits]:
+    """With a `cycle`, the first also has the errors of forecasts for cycles of that many periods."""
+    for at, (fits, window) in enumerate(moved_on(views, season, horizon, model)):
+        yield gathered(fits, window, season, 0 if at else cycle)
+
+
+def moved_on(
+    views: Iterable[View], season: int, horizon: int, model: Choice
+) -> Iterator[tuple[list[SeriesFit], Window]]:
     """Fit a batch of nodes in the first view, and move those fits on through the later ones."""
     fits: list[SeriesFit] = []
     for window, around in views:
@@ -157,10 +181,10 @@ def fit_views(views: Iterable[View], season: int, horizon: int, model: Choice) -
             fits = [fit.advance(*one) for fit, one in zip(fits, series, strict=True)]
         else:
             fits = [fit_series(*one, around.model(row, model)) for row, one in enumerate(series)]
-        yield _gathered(fits, window, season)
+        yield fits, window
 
 
-def _gathered(fits: Sequence[SeriesFit], window: Window, season: int) -> Fits:
+def gathered(fits: Sequence[SeriesFit], window: Window, season: int, cycle: int) -> Fits:
     residuals = np.where(window.reported, [fit.residuals for fit in fits], np.nan)
     rows = [
         (
@@ -174,7 +198,15 @@ def _gathered(fits: Sequence[SeriesFit], window: Window, season: int) -> Fits:
     ]
     models = pd.DataFrame(rows, columns=["model", "form", "parameters", "fallback", "outliers"], dtype="str")
     models.insert(4, "ljung_box_p", ljung_box(residuals, season, np.array([fit.lag_terms for fit in fits])))
-    return Fits(np.array([fit.ahead for fit in fits]), residuals, models, np.array([fit.spread for fit in fits]))
+    ahead, spread = np.array([fit.ahead for fit in fits]), np.array([fit.spread for fit in fits])
+    return Fits(ahead, residuals, models, spread, _cycle_errors(fits, window, cycle) if cycle else None)
+
+
+def _cycle_errors(fits: Sequence[SeriesFit], window: Window, cycle: int) -> Matrix:
+    periods = window.values.shape[1]
+    origins = np.arange(periods % cycle, periods, cycle)[-MOST_CYCLES:]
+    errors = np.array([fit.errors_from(origins, cycle).reshape(-1) for fit in fits])
+    return np.where((window.reported & ~np.isnan(window.values))[:, origins[0] :], errors, np.nan)
 
 
 def warm_up(models: Sequence[Choice], compiling: Callable[[], None] | None = None) -> None:

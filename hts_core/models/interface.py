@@ -9,7 +9,7 @@ from dataclasses import KW_ONLY, dataclass, field, replace
 
 import numpy as np
 
-from hts_core.arrays import Matrix, Vector
+from hts_core.arrays import Indices, Matrix, Vector
 from hts_core.history import Calendar
 
 PATHS_FOR_A_VARIANCE = 2000
@@ -85,6 +85,15 @@ class Fitted(ABC):
         share = np.clip(moves[known] @ errors / (errors @ errors), 0, 1) if errors.any() else 1.0
         return np.append(1.0, np.full(horizon - 1, share))
 
+    def errors_from(self, origins: Indices, horizon: int) -> Matrix:
+        """The errors (origins x steps) of the forecasts that these parameters gave after so many values of `y`.
+
+        Each is what remains of the one-step errors since its origin, which is exact for a linear model.
+        """
+        shocks = following(np.where(np.isnan(self.y), 0.0, self.residuals), origins, horizon)
+        remains = np.triu(self.impulse(horizon)[np.abs(np.arange(horizon) - np.arange(horizon)[:, None])])
+        return np.where(np.logical_or.accumulate(np.isnan(shocks), axis=1), np.nan, np.nan_to_num(shocks) @ remains)
+
     def variances(self, horizon: int) -> Vector:
         """The variance of the forecast's error at each step."""
         return self.sigma**2 * np.cumsum(self.impulse(horizon) ** 2)
@@ -105,6 +114,10 @@ class Fitted(ABC):
     def simulated_variances(self, horizon: int) -> Vector:
         """For a model whose paths are not linear in their shocks."""
         return self.simulate(horizon, PATHS_FOR_A_VARIANCE).var(axis=0)
+
+
+def following(values: Vector, origins: Indices, horizon: int) -> Matrix:
+    return values[origins[:, None] + np.arange(horizon)]
 
 
 class CannotFit(Exception):

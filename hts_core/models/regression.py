@@ -7,8 +7,8 @@ import numpy as np
 from sklearn.linear_model import lasso_path
 from sklearn.model_selection import KFold
 
-from hts_core.arrays import Mask, Matrix, Vector
-from hts_core.models.interface import CannotFit, Context, Fitted
+from hts_core.arrays import Indices, Mask, Matrix, Vector
+from hts_core.models.interface import CannotFit, Context, Fitted, following
 from hts_core.models.preparing import FEWEST_VALUES, quietly, refuse_intermittent, rounded, varying_values
 from hts_core.models.steady import persistent
 
@@ -44,6 +44,9 @@ class Regression(Fitted):
 
     def paths(self, shocks: Matrix) -> Matrix:
         return self.forecast(shocks.shape[1]) + self.deviation * persistent(shocks, self.residuals)
+
+    def errors_from(self, origins: Indices, horizon: int) -> Matrix:
+        return following(self.residuals, origins, horizon)
 
     def advance(self, y: Vector, context: Context) -> Fitted:
         return _on(y, context, self.parameters, self.on_parts, self.deviation)

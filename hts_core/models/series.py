@@ -6,15 +6,17 @@ from functools import partial
 
 import numpy as np
 
-from hts_core.arrays import Matrix, Vector
+from hts_core.arrays import Indices, Matrix, Vector
 from hts_core.choices import Choice
 from hts_core.models import MODELS
 from hts_core.models.catalogue import takes_regressors
-from hts_core.models.interface import CannotFit, Context, Fitted
+from hts_core.models.interface import CannotFit, Context, Fitted, following
 from hts_core.models.own import is_own
 from hts_core.models.preparing import failing_to
 from hts_core.models.simple import zero
 from hts_core.models.transform import CannotTransform, fit_transformed
+
+UNSEEN = "closed, or not yet started"
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,6 +53,16 @@ class SeriesFit(Fitted):
         unseen = np.random.default_rng([len(self.y), self._late]).standard_normal((len(shocks), self._late))
         return self.inner.paths(np.hstack([unseen, shocks]))[:, self._late :]
 
+    def errors_from(self, origins: Indices, horizon: int) -> Matrix:
+        errors = np.full((len(origins), horizon), np.nan)
+        is_within = (origins > self.span.start) & (origins + horizon <= self.span.stop)
+        if horizon == 1:
+            errors[is_within] = following(self.residuals, origins[is_within], 1)
+        elif is_within.any():
+            with np.errstate(all="ignore"):
+                errors[is_within] = self.inner.errors_from(origins[is_within] - self.span.start, horizon)
+        return np.where(np.isinf(errors), np.nan, errors)
+
     def advance(self, y: Vector, context: Context) -> "SeriesFit":
         """A series that had to fall back is fitted again, since the model may suit it by now."""
         if self.used == self.asked and (np.abs(y) > 0).any():
@@ -68,7 +80,7 @@ class SeriesFit(Fitted):
 def fit_series(y: Vector, context: Context, asked: Choice) -> SeriesFit:
     """`y` may be NaN anywhere. Whatever it holds, some model gives it finite forecasts."""
     if not (np.abs(y) > 0).any():
-        why = "closed, or not yet started" if np.isnan(y).all() else "all values are zero"
+        why = UNSEEN if np.isnan(y).all() else "all values are zero"
         return _placed(zero(y), y, slice(0, len(y)), context.horizon, asked, Choice("zero"), why)
     model, reason = asked, None
     while True:

@@ -4,14 +4,14 @@ A day is a season's worth of periods, counted back from the origin.
 """
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import product
 
 import numpy as np
 from scipy.spatial.distance import cdist
 
 from hts_core.arrays import Indices, Matrix, Vector, mean_of_known
-from hts_core.models.interface import CannotFit, Context, Fitted
+from hts_core.models.interface import CannotFit, Context, Fitted, following
 from hts_core.models.preparing import interpolated, refuse_intermittent, varying_values
 from hts_core.models.steady import persistent
 
@@ -46,6 +46,15 @@ class SimilarDays(Fitted):
     def paths(self, shocks: Matrix) -> Matrix:
         horizon = shocks.shape[1]
         return self.forecast(horizon) + np.sqrt(self.variances(horizon)) * persistent(shocks, self.residuals)
+
+    def errors_from(self, origins: Indices, horizon: int) -> Matrix:
+        """The residuals are those of whole days. Other cycles are forecast from the days before them."""
+        if horizon == self.season and not ((len(self.y) - origins) % self.season).any():
+            return following(self.residuals, origins, horizon)
+        forecasts = np.full((len(origins), horizon), np.nan)
+        for row in np.flatnonzero(origins > np.argmin(np.isnan(self.residuals))):
+            forecasts[row] = replace(self, y=self.y[: origins[row]]).forecast(horizon)
+        return following(self.y, origins, horizon) - forecasts
 
     def advance(self, y: Vector, context: Context) -> Fitted:
         return _on(y, self.season, self.parameters)

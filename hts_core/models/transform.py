@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hts_core.arrays import Matrix, Vector
-from hts_core.models.interface import CannotFit, Context, Fitted
+from hts_core.arrays import Indices, Matrix, Vector
+from hts_core.models.interface import CannotFit, Context, Fitted, following
 from hts_core.models.preparing import quietly
 
 _NODES, _WEIGHTS = np.polynomial.hermite_e.hermegauss(24)
@@ -51,6 +51,11 @@ class Transformed(Fitted):
 
     def paths(self, shocks: Matrix) -> Matrix:
         return self.transform.back(self.inner.paths(shocks))
+
+    def errors_from(self, origins: Indices, horizon: int) -> Matrix:
+        means = following(self.inner.y, origins, horizon) - self.inner.errors_from(origins, horizon)
+        forecasts = self.transform.moments(means.reshape(-1), np.resize(self.inner.variances(horizon), means.size))[0]
+        return following(self.y, origins, horizon) - forecasts.reshape(means.shape)
 
     def advance(self, y: Vector, context: Context) -> Fitted:
         _check(y, self.transform.power)

@@ -14,8 +14,9 @@ from hts_core.reconciliation.learned.trainer import GivenRows
 from hts_core.reconciliation.problem import Problem
 from hts_core.settings import Settings
 from hts_core.steps.planning import make_plan
+from hts_core.temporal.solving import OverSpans
 
-_NEED_NO_TRIAL = ("bottom_up", "ols", "wls_struct", "wls_var", "mint_sample", "mint_shrink")
+_NEED_NO_TRIAL = ("bottom_up", "ols", "wls_struct", "wls_var", "mint_sample", "mint_shrink", "series_variance")
 
 
 def check_methods(history: Callable[[], History], settings: Settings) -> None:
@@ -31,13 +32,14 @@ def check_methods(history: Callable[[], History], settings: Settings) -> None:
         for method in settings.method_choices:
             check_constraints(method)
         plan = make_plan(past, settings)
+        ahead = plan.ahead.whole
         for origin in reversed(plan.origins):
-            bounds = bounds_at(tables, len(hierarchy), past.calendar.dates(origin, plan.horizon))
+            dates = past.calendar.dates(origin, ahead.periods)[ahead.start]
+            bounds = bounds_at(tables, len(hierarchy), dates, ahead.span, origin < past.periods)
             nonnegative = settings.is_nonnegative(past.window(origin).values)
-            problem = Problem(
-                hierarchy, np.zeros((len(hierarchy), plan.horizon)), nonnegative=nonnegative, bounds=bounds
-            )
-            refuse_conflicts(problem, *problem.limits)
+            problem = Problem(hierarchy, np.zeros((len(hierarchy), len(ahead))), nonnegative=nonnegative, bounds=bounds)
+            for part in [part for part, _ in OverSpans.of(problem, ahead).parts] if ahead.is_temporal else [problem]:
+                refuse_conflicts(part, *part.limits)
     sums = hierarchy.summing @ np.ones((len(hierarchy.leaves), 1))
     trial = Problem(hierarchy, sums, sums, sums, covariance=read_covariance(hierarchy, settings.covariance))
     for method in methods:

@@ -3,30 +3,30 @@
 import pandas as pd
 
 from hts_core.choices import Choice
-from hts_core.evaluation.backtest import refit_groups
 from hts_core.history import History
-from hts_core.models.fitting import Fits, fit_origins
+from hts_core.models.fitting import Fits
 from hts_core.settings import Settings
-from hts_core.steps.fitted import check_models, fallback_notes, models_table, regressor_notes
+from hts_core.steps.fitted import check_models, fallback_notes, models_table, of_all_spans, regressor_notes
 from hts_core.steps.planning import Plan
 from hts_core.steps.reconciling import Candidates, reconcile_origins
 from hts_core.steps.training import Workers
+from hts_core.temporal.fitting import fit_span
 
 
 class LocalFits:
     def __init__(self, history: History, plan: Plan, settings: Settings) -> None:
         self._history, self._plan, self._settings = history, plan, settings
-        self._regressors = check_models(lambda: history, settings, plan.horizon)
-        self._groups = {origin: group for group in refit_groups(plan.origins, settings.backtest) for origin in group}
-        self._fits: dict[tuple[str, int], Fits] = {}
+        self._regressors = check_models(lambda: history, settings, plan.ahead.whole)
+        self._groups = {origin: group for group in plan.groups(settings.backtest) for origin in group}
+        self._fits: dict[tuple[str, int, int], Fits] = {}
 
-    def at(self, model: Choice, origin: int) -> Fits:
-        """The fits to the history's own periods, at least the plan's horizon ahead."""
-        if (model.label, origin) not in self._fits:
+    def at(self, model: Choice, origin: int, span: int = 1) -> Fits:
+        """At least the plan's horizon ahead. A longer span has fits only at the first of a group of origins."""
+        if (model.label, origin, span) not in self._fits:
             group = self._groups[origin]
-            found = fit_origins(self._history, group, self._plan.horizon, model, self._regressors)
-            self._fits.update({(model.label, at): fits for at, fits in zip(group, found, strict=True)})
-        return self._fits[model.label, origin]
+            found = fit_span(self._history, group, self._plan.ahead.whole, span, model, self._regressors)
+            self._fits.update({(model.label, at, span): fits for at, fits in zip(group, found, strict=False)})
+        return self._fits[model.label, origin, span]
 
     def reconciled(self) -> Candidates:
         workers = Workers(self._history, self._regressors)
@@ -41,4 +41,4 @@ class LocalFits:
         return [*regressor_notes(self._settings), *(note for notes in found for note in notes)]
 
     def _latest(self, model: Choice) -> pd.DataFrame:
-        return self.at(model, self._history.periods).models
+        return of_all_spans({span: self.at(model, self._history.periods, span).models for span in self._plan.spans})

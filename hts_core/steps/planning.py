@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import pandas as pd
 
 from hts_core.errors import InputError
-from hts_core.evaluation.backtest import backtest_origins
+from hts_core.evaluation.backtest import Backtest, backtest_origins, refit_groups
 from hts_core.history import History, HistoryRules, read_history
 from hts_core.history.inference import infer_structure
 from hts_core.horizon import Horizon
@@ -31,6 +31,10 @@ class Plan:
     def backtest(self) -> tuple[int, ...]:
         return tuple(self.origins[:-1])
 
+    def groups(self, backtest: Backtest) -> list[tuple[int, ...]]:
+        """The origins that share a fit."""
+        return refit_groups(self.origins, backtest, self.ahead.cycle)
+
 
 def prepare(table: pd.DataFrame, rules: HistoryRules) -> History:
     """Read a history, working out the structure if the rules name none."""
@@ -43,12 +47,37 @@ def prepare(table: pd.DataFrame, rules: HistoryRules) -> History:
 
 def make_plan(history: History, settings: Settings) -> Plan:
     """Settle the horizon and the origins, which the settings may leave open."""
-    horizon = settings.horizon or max(history.season, 3)
-    if horizon * len(history.hierarchy) > MAX_CELLS:
+    spans = settings.spans(history.season)
+    ahead = Horizon(settings.horizon or max(history.season, spans[0], 3), spans, settings.is_mean)
+    horizon, cycle = ahead.periods, ahead.cycle
+    if cycle > 1 and history.periods < 2 * cycle:
+        raise InputError(
+            f"A span of {cycle:,} needs at least {2 * cycle:,} periods, and the history has {history.periods:,}. "
+            "Name shorter spans."
+        )
+    if sum(ahead.whole.periods // span for span in spans) * len(history.hierarchy) > MAX_CELLS:
         raise InputError(f"A horizon of {horizon:,} for {len(history.hierarchy):,} nodes is over {MAX_CELLS:,} values.")
     if history.calendar.dates(history.periods + horizon, 1).year[0] > 9999:
         raise InputError(f"A horizon of {horizon:,} {history.calendar.frequency} periods runs past the year 9999.")
-    origins = backtest_origins(history, horizon, settings.backtest)
+    origins = backtest_origins(history, horizon, settings.backtest, cycle)
     too_short = not origins and settings.backtest.origins is None
-    notes = (f"No backtest: {history.periods} periods are too few for a horizon of {horizon}.",) if too_short else ()
-    return Plan(horizon, (*origins, history.periods), notes)
+    notes = [f"No backtest: {history.periods} periods are too few for a horizon of {horizon}."] if too_short else []
+    return Plan(horizon, (*origins, history.periods), (*notes, *_span_notes(history, ahead)), spans, ahead.is_mean)
+
+
+def _span_notes(history: History, ahead: Horizon) -> list[str]:
+    if not ahead.is_temporal:
+        return []
+    calendar, notes = history.calendar, []
+    start, months = calendar.dates(history.periods, 1)[0], calendar.step * ahead.cycle
+    if calendar.unit == "month" and 12 % months == 0 and (start.month - 1) % months:
+        notes.append(
+            f"Blocks of {ahead.cycle} periods start where the forecast does, at {calendar.show(history.periods)}, and "
+            "so are not the calendar's. For those, set until to the end of one."
+        )
+    if cut := [str(span) for span in ahead.spans if ahead.periods % span]:
+        notes.append(
+            f"A horizon of {ahead.periods:,} ends inside a block of span {', '.join(cut)}. {ahead.whole.periods:,} "
+            "periods were forecast and reconciled, and only blocks that end within the horizon are kept."
+        )
+    return notes

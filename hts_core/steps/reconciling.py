@@ -1,8 +1,9 @@
 """From the fits at each origin to every candidate's forecasts."""
 
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
-from typing import Any
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from itertools import product
+from typing import Any, Protocol
 
 import numpy as np
 import pandas as pd
@@ -13,7 +14,7 @@ from hts_core.evaluation.accuracy import BASE
 from hts_core.history import History
 from hts_core.horizon import Horizon
 from hts_core.models.fitting import Fits
-from hts_core.reconciliation import solve
+from hts_core.reconciliation import Coherent, solve, works_on_periods
 from hts_core.reconciliation.given.bounds import bounds_at, read_bounds, unused_notes
 from hts_core.reconciliation.given.covariance import read_covariance
 from hts_core.reconciliation.problem import Problem
@@ -21,6 +22,8 @@ from hts_core.settings import Settings
 from hts_core.steps.planning import Plan
 from hts_core.steps.training import ModelRows, Workers
 from hts_core.tables import long_table
+from hts_core.temporal.fitting import SpanFits
+from hts_core.temporal.solving import OverSpans, solve_spans, summed
 
 Candidate = tuple[str, str]
 """A model's label and a method's."""
@@ -44,42 +47,68 @@ class Candidates:
         return next(candidate for candidate in self.forecasts if candidate[1] != BASE)
 
 
+class FitsAt(Protocol):
+    def __call__(self, model: Choice, origin: int, span: int = 1, /) -> Fits:
+        """A span above 1 is asked for only at the first of the origins that share a fit."""
+
+
 def reconcile_origins(
-    history: History,
-    plan: Plan,
-    settings: Settings,
-    fits_at: Callable[[Choice, int], Fits],
-    workers: Workers | None = None,
+    history: History, plan: Plan, settings: Settings, fits_at: FitsAt, workers: Workers | None = None
 ) -> Candidates:
     """Reconcile every model by every method at every origin, with only what was known there."""
-    hierarchy, workers = history.hierarchy, workers or Workers(history, {})
+    hierarchy, workers, ahead = history.hierarchy, workers or Workers(history, {}), plan.ahead.whole
     tables = read_bounds(hierarchy, settings.bounds, settings.fixed)
     covariance = read_covariance(hierarchy, settings.covariance)
-    forecasts: dict[Candidate, list[Matrix]] = {}
     one_step: dict[str, dict[int, Matrix]] = {}
-    diagnostics = {}
-    for origin in plan.origins:
-        past, dates = history.window(origin).values, history.calendar.dates(origin, plan.horizon)
-        nonnegative, bounds = settings.is_nonnegative(past), bounds_at(tables, len(hierarchy), dates)
-        for model in settings.model_choices:
-            fits = fits_at(model, origin)
-            forecasts.setdefault((model.label, BASE), []).append(fits.forecasts)
-            problem = Problem(
-                hierarchy,
-                fits.forecasts,
-                fits.residuals,
-                past,
-                nonnegative,
-                bounds=bounds,
-                covariance=covariance,
-                trainer=ModelRows(workers, model, past, fits.residuals, one_step.setdefault(model.label, {})),
-            )
-            for method in settings.method_choices:
-                coherent = solve(problem, method)
-                forecasts.setdefault((model.label, method.label), []).append(coherent.forecasts)
-                notes = [*coherent.diagnostics["notes"], *unused_notes(tables, dates)]
-                diagnostics[model.label, method.label] = {**coherent.diagnostics, "notes": notes}
-    return Candidates({candidate: np.stack(values) for candidate, values in forecasts.items()}, diagnostics)
+
+    def problem_at(model: Choice, origin: int) -> Problem:
+        """Of the single periods, with the bounds of all spans."""
+        fits, past = fits_at(model, origin), history.window(origin).values
+        return Problem(
+            hierarchy,
+            fits.forecasts,
+            fits.residuals,
+            past,
+            settings.is_nonnegative(past),
+            bounds=bounds_at(tables, len(hierarchy), dates_at(origin), ahead.span, origin < history.periods),
+            covariance=covariance,
+            trainer=ModelRows(workers, model, past, fits.residuals, one_step.setdefault(model.label, {})),
+        )
+
+    def dates_at(origin: int) -> pd.DatetimeIndex:
+        return history.calendar.dates(origin, ahead.periods)[ahead.start]
+
+    methods, kept = settings.method_choices, ahead.column_of(plan.ahead.span, plan.ahead.start)
+    names, shape = [BASE, *(method.label for method in methods)], (len(plan.origins), len(hierarchy), len(kept))
+    forecasts = {(model.label, name): np.empty(shape) for model in settings.model_choices for name in names}
+    diagnostics, unused = {}, unused_notes(tables, dates_at(history.periods), ahead.span)
+    for group, model in product(plan.groups(settings.backtest), settings.model_choices):
+        problems = (problem_at(model, origin) for origin in group)
+        if ahead.is_temporal:
+            fits = SpanFits(ahead, {span: fits_at(model, group[0], span) for span in ahead.spans})
+            found = _over_spans(problems, fits, methods)
+        else:
+            found = ([Coherent(one.base, {}), *(solve(one, method) for method in methods)] for one in problems)
+        for origin, results in zip(group, found, strict=True):
+            for name, coherent in zip(names, results, strict=True):
+                forecasts[model.label, name][plan.origins.index(origin)] = coherent.forecasts[:, kept]
+                if name != BASE:
+                    notes = [*coherent.diagnostics["notes"], *unused]
+                    diagnostics[model.label, name] = {**coherent.diagnostics, "notes": notes}
+    return Candidates(forecasts, diagnostics, plan.ahead)
+
+
+def _over_spans(problems: Iterable[Problem], fits: SpanFits, methods: Sequence[Choice]) -> Iterator[Sequence[Coherent]]:
+    """At each origin, the base forecasts and each method's. The covariance is estimated where the models are."""
+    errors, joint = fits.cycle_errors(), list[OverSpans]()
+    bases, sums = [], {method.label: list[Coherent]() for method in methods if works_on_periods(method)}
+    for number, problem in enumerate(problems):
+        bases.append(Coherent(fits.forecasts(number, problem.base), {}))
+        given = replace(problem, base=bases[-1].forecasts, residuals=None if joint else errors, trainer=None)
+        joint.append(OverSpans.of(given, fits.ahead))
+        for method in filter(works_on_periods, methods):
+            sums[method.label].append(summed(problem, fits.ahead, method))
+    return zip(bases, *(sums.get(method.label) or solve_spans(joint, method) for method in methods), strict=True)
 
 
 def horizon_table(history: History, ahead: Horizon, columns: Mapping[str, Any]) -> pd.DataFrame:

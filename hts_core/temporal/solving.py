@@ -18,19 +18,21 @@ from hts_core.structure.cross_temporal import cross
 
 @dataclass(frozen=True, eq=False)
 class OverSpans:
-    """`given` has the columns of `ahead` in its base forecasts and bounds, and single periods in its history.
+    """`parts` are the problems to solve, in sums: the whole cycles, and any that the horizon cuts short.
 
-    Its residuals are nodes x cycles x the blocks of one cycle, the last two axes flattened. `parts` are the
-    problems to solve, in sums: the whole cycles, and any that the horizon cuts short. Each comes with its
-    columns of `ahead`, as blocks x cycles.
+    Each comes with its columns of `ahead`, as blocks x cycles.
     """
 
-    given: Problem
     ahead: Horizon
+    bounds: Bounds | None
     parts: Sequence[tuple[Problem, Indices]]
 
     @classmethod
     def of(cls, given: Problem, ahead: Horizon) -> "OverSpans":
+        """`given` has the columns of `ahead` in its base forecasts and bounds, and single periods in its history.
+
+        Its residuals are nodes x (cycles x the blocks of a cycle).
+        """
         whole, rest = divmod(ahead.periods, ahead.cycle)
         pieces = [(ahead.cycle, np.arange(whole))] * bool(whole) + [(rest, np.array([whole]))] * bool(rest)
         parts = []
@@ -38,12 +40,12 @@ class OverSpans:
             cycle = replace(ahead, periods=periods)
             columns = ahead.column_of(cycle.span[:, None], cycle.start[:, None] + ahead.cycle * cycles)
             parts.append((_crossed(given, cycle, columns), columns))
-        return cls(given, ahead, parts)
+        return cls(ahead, given.bounds, parts)
 
 
 def solve_spans(problems: Sequence[OverSpans], method: Choice) -> list[Coherent]:
-    """`problems` share their residuals, as the origins that share a fit do, and so share a covariance too."""
-    return [found for _, alike in groupby(problems, _kind) for found in _together(list(alike), method)]
+    """`problems` are at origins that share a fit. The first one's residuals serve all, which are solved at once."""
+    return [one for _, alike in groupby(problems, _kind) for one in _together(problems[0], list(alike), method)]
 
 
 def summed(in_periods: Problem, ahead: Horizon, method: Choice) -> Coherent:
@@ -71,17 +73,18 @@ def _kind(problem: OverSpans) -> object:
     return [(part.nonnegative, part.active_leaves.tobytes()) for part, _ in problem.parts]
 
 
-def _together(problems: Sequence[OverSpans], method: Choice) -> Iterator[Coherent]:
-    ahead, shape = problems[0].ahead, problems[0].given.base.shape
-    forecasts, diagnostics = np.empty((len(problems), *shape)), []
-    for at, (_, columns) in enumerate(problems[0].parts):
-        coherent = solve(_side_by_side([problem.parts[at][0] for problem in problems]), method)
-        by_origin = coherent.forecasts.reshape(shape[0], len(columns), len(problems), -1)
+def _together(first: OverSpans, problems: Sequence[OverSpans], method: Choice) -> Iterator[Coherent]:
+    ahead, nodes = first.ahead, len(first.parts[0][0].hierarchy.across)
+    forecasts, diagnostics = np.empty((len(problems), nodes, len(ahead))), []
+    for at, (part, columns) in enumerate(first.parts):
+        joined = _side_by_side([problem.parts[at][0] for problem in problems])
+        coherent = solve(replace(joined, residuals=part.residuals), method)
+        by_origin = coherent.forecasts.reshape(nodes, len(columns), len(problems), -1)
         forecasts[:, :, columns] = np.moveaxis(by_origin, 2, 0)
         diagnostics.append(coherent.diagnostics)
     for problem, values in zip(problems, forecasts / _to_sums(ahead), strict=True):
         # A mean that is held at a bound comes back from its sum with rounding.
-        bounds = problem.given.bounds
+        bounds = problem.bounds
         yield Coherent(np.clip(values, bounds.lower, bounds.upper) if bounds else values, merged(diagnostics))
 
 

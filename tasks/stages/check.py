@@ -40,11 +40,12 @@ def check(run: Run, ingested: Output) -> Output:
         "rules": ref.rules,
         "horizon": spec.horizon,
         "backtest": spec.backtest.model_dump(),
+        "temporal": [spec.temporal, spec.temporal_aggregation],
     }
     output = run.cached("check", inputs, lambda: _examine(run, ref, vintage, previous))
     settings = run.settings
     check_methods(ref.load, settings)
-    check_models(ref.load, settings, output.facts["horizon"])
+    check_models(ref.load, settings, plan_of(output).ahead.whole)
     if not is_settled:
         _stop_at_large_revision(run, output)
         vintages.accept(run.lake, spec.name, vintage, run.record.raw)
@@ -57,12 +58,13 @@ def history_ref(run: Run, checked: Output) -> HistoryRef:
 
 
 def plan_of(checked: Output) -> Plan:
-    return Plan(checked.facts["horizon"], tuple(checked.facts["origins"]))
+    facts = checked.facts
+    return Plan(facts["horizon"], tuple(facts["origins"]), (), tuple(facts["spans"]), facts["is_mean"])
 
 
 def identity(checked: Output) -> dict[str, object]:
     """What later stages depend on."""
-    return {name: checked.facts[name] for name in ("vintage", "rules", "horizon", "origins")}
+    return {name: checked.facts[name] for name in ("vintage", "rules", "horizon", "origins", "spans", "is_mean")}
 
 
 def _examine(run: Run, ref: HistoryRef, vintage: Vintage, previous: Vintage | None) -> Output:
@@ -77,6 +79,8 @@ def _examine(run: Run, ref: HistoryRef, vintage: Vintage, previous: Vintage | No
         "rules": ref.rules,
         "horizon": plan.horizon,
         "origins": plan.origins,
+        "spans": plan.spans,
+        "is_mean": plan.is_mean,
         "structure": str(history.hierarchy.structure),
         "nodes": nodes,
         "leaves": len(history.hierarchy.leaves),

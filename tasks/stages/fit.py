@@ -6,15 +6,20 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import lru_cache
 
+import pandas as pd
+
 from data_lake.lake import Lake
 from hts_core.choices import Choice
 from hts_core.errors import counted
-from hts_core.evaluation.backtest import refit_groups
+from hts_core.horizon import Horizon
 from hts_core.models.catalogue import takes_regressors
-from hts_core.models.fitting import View, batches, fit_views, parts_from, starting_at, two_rounds, views_of, warm_up
+from hts_core.models.fitting import View, batches, parts_from, starting_at, two_rounds, views_of, warm_up
 from hts_core.models.regressors import Regressors, read_regressors
 from hts_core.models.settings import ModelSettings
-from hts_core.steps.fitted import fallback_notes, regressor_notes
+from hts_core.steps.fitted import fallback_notes, of_all_spans, regressor_notes
+from hts_core.steps.planning import Plan
+from hts_core.temporal.fitting import fit_blocks
+from hts_core.temporal.models import AtSpan
 from tasks.own_code import own_code_digest
 from tasks.run import Run, stage
 from tasks.side_tables import loaded
@@ -28,7 +33,7 @@ _loading = threading.Lock()
 
 @dataclass(frozen=True)
 class Batch:
-    """Some nodes, fitted at the first of `origins` and moved on to the others.
+    """Some nodes at one span, fitted at the first of `origins` and moved on to the others.
 
     `regressors` is the settings that name them, as JSON, and `code` a digest of the user's own models. For a
     model that needs the leaves' forecasts, `parts` has their files at each origin. Periods before `since` are
@@ -38,7 +43,7 @@ class Batch:
     history: HistoryRef
     model: Choice
     origins: tuple[int, ...]
-    horizon: int
+    at: AtSpan
     start: int
     stop: int
     force: bool
@@ -51,28 +56,34 @@ class Batch:
     def name(self) -> str:
         return self.name_at(self.origins[0]) + (" on parts" if self.parts else "")
 
+    @property
+    def stored(self) -> tuple[int, ...]:
+        """The origins that get a file. At a span above 1, the first one's has the forecasts of all."""
+        return self.origins if self.at.span == 1 else self.origins[:1]
+
     def name_at(self, origin: int) -> str:
-        return f"fit {self.model.label} origin {origin} nodes {self.start + 1}-{self.stop}"
+        return f"{_prefix(self.model, origin, self.at.span)}{self.start + 1}-{self.stop}"
 
     def run(self) -> Output:
         """The key is the batch's own numbers, so next month's backtest finds this month's fits."""
         lake, history, nodes = Lake(self.history.lake), self.history.load(), slice(self.start, self.stop)
+        at, periods = self.at, self.at.ahead.periods
         with _loading:
-            regressors = _load_regressors(self.history, self.regressors, self.horizon) if self.regressors else {}
+            regressors = _load_regressors(self.history, self.regressors, periods) if self.regressors else {}
         parts = [parts_from(history, load_fits(lake, files)) for files in self.parts]
-        views = list(views_of(history, nodes, self.origins, self.horizon, self.model, regressors, parts))
+        views = list(views_of(history, nodes, self.origins, periods, at.model, regressors, parts))
         views = [starting_at(view, self.since) for view in views] if self.since else views
         inputs = {
             "views": [_digest(view) for view in views],
-            "season": history.season,
-            "horizon": self.horizon,
-            "model": self.model.label,
+            "season": at.season,
+            "steps": [at.steps, at.span, at.cycle, at.ahead.is_mean],
+            "model": at.model.label,
             "code": self.code,
         }
 
         def compute() -> Output:
-            found = fit_views(views, history.season, self.horizon, self.model)
-            return Output({str(at): save_fits(lake, fits) for at, fits in zip(self.origins, found, strict=True)})
+            found = zip(self.stored, fit_blocks(views, at), strict=True)
+            return Output({str(origin): save_fits(lake, fits) for origin, fits in found})
 
         return reuse_or_compute(lake, "batch", inputs, compute, self.force)
 
@@ -94,25 +105,36 @@ def fit(run: Run, checked: Output) -> Output:
     return Output(output.files, {"notes": output.facts["notes"], "detail": detail}, output.computed)
 
 
-def files_of(fitted: Output, model: Choice, origin: int) -> list[str]:
+def files_of(fitted: Output, model: Choice, origin: int, span: int = 1) -> list[str]:
     """The batches of one model at one origin, in the order of the nodes."""
-    return [key for name, key in fitted.files.items() if name.startswith(f"fit {model.label} origin {origin} ")]
+    prefix = _prefix(model, origin, span)
+    return [key for name, key in fitted.files.items() if name.startswith(prefix)]
+
+
+def fitted_models(lake: Lake, fitted: Output, model: Choice, plan: Plan) -> pd.DataFrame:
+    """What was fitted at the end of the history at every span, as `models_table` takes it."""
+    files = {span: files_of(fitted, model, plan.origins[-1], span) for span in plan.spans}
+    return of_all_spans({span: load_fits(lake, keys).models for span, keys in files.items()})
+
+
+def _prefix(model: Choice, origin: int, span: int) -> str:
+    return f"fit {model.label} origin {origin}{f' span {span}' * (span > 1)} nodes "
 
 
 def _fit_all(run: Run, checked: Output) -> Output:
-    warm_up(run.spec.model_choices, run.watcher.compiling)
     history, groups = history_ref(run, checked).load(), _groups(run, checked)
+    warm_up(list({group[0].at.model.label: group[0].at.model for group in groups}.values()), run.watcher.compiling)
     rounds = [
-        two_rounds(history.hierarchy, [slice(b.start, b.stop) for b in group], group[0].model) for group in groups
+        two_rounds(history.hierarchy, [slice(b.start, b.stop) for b in group], group[0].at.model) for group in groups
     ]
     pairs = [(group[first], group[second]) for group, (first, second) in zip(groups, rounds, strict=True)]
     count, computed = sum(len(first) + len(second) for first, second in pairs), []
     # Filled in the order of the nodes, whichever round a batch is in.
-    files = {batch.name_at(origin): "" for group in groups for batch in group for origin in batch.origins}
+    files = {batch.name_at(origin): "" for group in groups for batch in group for origin in batch.stored}
 
     def fit_round(todo: Sequence[Batch]) -> None:
         for batch, output in zip(todo, run.fan_out(todo), strict=True):
-            files.update({batch.name_at(origin): output.files[str(origin)] for origin in batch.origins})
+            files.update({batch.name_at(origin): output.files[str(origin)] for origin in batch.stored})
             computed.append(output.computed)
             run.watcher.advanced("fit", len(computed), count)
 
@@ -125,28 +147,31 @@ def _fit_all(run: Run, checked: Output) -> Output:
 
     notes = regressor_notes(run.spec)
     for model in run.spec.model_choices:
-        fits = load_fits(run.lake, files_of(Output(files), model, history.periods))
-        notes += fallback_notes(history, model, fits.models)
+        notes += fallback_notes(history, model, fitted_models(run.lake, Output(files), model, plan_of(checked)))
     return Output(files, {"notes": notes, "batches": count, "fitted": sum(computed)}, computed=any(computed))
 
 
 def _groups(run: Run, checked: Output) -> list[list[Batch]]:
-    """For each model and each run of origins that share a fit, the batches that make up the hierarchy."""
+    """For each model, span and group of origins that share a fit, the batches that make up the hierarchy."""
     plan = plan_of(checked)
     return [
-        batches_of(run, checked, model, origins, plan.horizon)
+        batches_of(run, checked, model, origins, plan.ahead.whole, span)
         for model in run.spec.model_choices
-        for origins in refit_groups(plan.origins, run.spec.backtest)
+        for origins in plan.groups(run.spec.backtest)
+        for span in reversed(plan.spans)
     ]
 
 
-def batches_of(run: Run, checked: Output, model: Choice, origins: tuple[int, ...], horizon: int) -> list[Batch]:
+def batches_of(
+    run: Run, checked: Output, model: Choice, origins: tuple[int, ...], ahead: Horizon, span: int = 1
+) -> list[Batch]:
     spec, ref = run.spec, history_ref(run, checked)
     has_table = spec.regressors and takes_regressors(model)
     table = spec.model_dump_json(include={"regressors", "regressor_aggregation"}) if has_table else None
     rest = "fit" in run.forced, table, own_code_digest([model])
-    cuts = batches(checked.facts["nodes"], origins[0])
-    return [Batch(ref, model, origins, horizon, cut.start, cut.stop, *rest) for cut in cuts]
+    cuts = batches(checked.facts["nodes"], origins[0] // span)
+    at = AtSpan.of(ref.load(), ahead, span, model)
+    return [Batch(ref, model, origins, at, cut.start, cut.stop, *rest) for cut in cuts]
 
 
 @lru_cache(maxsize=1)

@@ -14,10 +14,12 @@ from hts_core.structure.expression import ALL_LEVELS
 from tasks.export import read_accuracy
 from tasks.run import Run
 from tasks.stage_records import PUBLISHED, Output
+from tasks.stages.check import plan_of
 
 
 def look_back(run: Run, history: History, forecast: Matrix, log: Sequence[Record]) -> Output:
     """`log` holds the publications before this one. The facts are `notes`, `warnings` and `metrics`."""
+    periods = forecast[:, plan_of(run.outputs["check"]).ahead.columns(1)]
     files: dict[str, str] = {}
     metrics: dict[str, float] = {}
     notes, warnings, in_force = [], [], {}
@@ -25,7 +27,7 @@ def look_back(run: Run, history: History, forecast: Matrix, log: Sequence[Record
         if not all(run.lake.is_intact(entry["files"][name]) for name in ("forecasts", "accuracy")):
             warnings.append(f"The forecast of run {entry['run_id']} is damaged in the lake, and was not scored.")
         elif issued := Issued.place(run.lake.read_table(entry["files"]["forecasts"]).to_pandas(), history):
-            if entry is log[-1] and (change := describe_change(issued, forecast, history)):
+            if entry is log[-1] and (change := describe_change(issued, periods, history)):
                 notes.append(change[0])
                 metrics["change/total"] = change[1]
             if len(scored := score_issued(issued, history)):
@@ -48,5 +50,6 @@ def look_back(run: Run, history: History, forecast: Matrix, log: Sequence[Record
 
 def _backtest_mae(run: Run, entry: Record) -> pd.Series:
     accuracy = read_accuracy(run.lake, entry["files"]["accuracy"]).dropna(subset="step")
+    accuracy = accuracy[accuracy["span"].fillna(1) == 1] if "span" in accuracy else accuracy
     own = (accuracy[["model", "method", "level"]] == [entry["model"], entry["method"], ALL_LEVELS]).all(axis=1)
     return accuracy[own].set_index("step")["mae"]

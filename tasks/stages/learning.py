@@ -15,6 +15,7 @@ from scipy import sparse
 from data_lake.lake import Lake
 from hts_core.arrays import Matrix
 from hts_core.choices import Choice
+from hts_core.horizon import Horizon
 from hts_core.models.fitting import Fits
 from hts_core.reconciliation.learned.learners import Recipe
 from hts_core.reconciliation.learned.lesson import Lesson, learn
@@ -90,7 +91,7 @@ class FannedOut(Workers):
         groups = [
             [
                 RowBatch(**vars(replace(batch, since=start)))
-                for batch in batches_of(self.run, self.checked, model, (origin,), 1)
+                for batch in batches_of(self.run, self.checked, model, (origin,), Horizon(1))
             ]
             for start, origin in spans
         ]

@@ -1,7 +1,5 @@
 """Reconcile: every model's forecasts by every method, at every origin."""
 
-from itertools import count
-
 from hts_core.choices import Choice
 from hts_core.models.fitting import Fits
 from hts_core.models.settings import ModelSettings
@@ -18,11 +16,12 @@ from tasks.stored_fits import load_fits
 
 @stage
 def reconcile(run: Run, checked: Output, fitted: Output) -> Output:
-    spec, plan, done = run.spec, plan_of(checked), count()
+    spec, plan, seen = run.spec, plan_of(checked), set()
 
-    def fits_at(model: Choice, origin: int) -> Fits:
-        run.watcher.advanced("reconcile", next(done), len(plan.origins) * len(spec.models))
-        return load_fits(run.lake, files_of(fitted, model, origin))
+    def fits_at(model: Choice, origin: int, span: int = 1) -> Fits:
+        seen.add((model.label, origin))
+        run.watcher.advanced("reconcile", len(seen) - 1, len(plan.origins) * len(spec.model_choices))
+        return load_fits(run.lake, files_of(fitted, model, origin, span))
 
     def compute() -> Output:
         history = history_ref(run, checked).load()
@@ -38,4 +37,5 @@ def reconcile(run: Run, checked: Output, fitted: Output) -> Output:
 
     settings = spec.model_dump(mode="json", include={*ModelSettings.model_fields, *MethodSettings.model_fields})
     inputs = {**identity(checked), **settings, "fits": fitted.files, "libraries": library_versions()}
+    inputs["refit_every"] = spec.backtest.refit_every
     return run.cached("reconcile", inputs, compute)

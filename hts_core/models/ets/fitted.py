@@ -1,14 +1,15 @@
 """A fitted ETS form: its forecasts, their variances and its paths."""
 
 from collections.abc import Callable, Iterable
+from contextlib import suppress
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from hts_core.arrays import Matrix, Vector
+from hts_core.arrays import Indices, Matrix, Vector
 from hts_core.models.ets.forms import Form
 from hts_core.models.ets.recursion import ALPHA, BETA, GAMMA, LEVEL, NONE, PHI, SEASONS, SLOPE, correct, look_ahead
-from hts_core.models.interface import CannotFit, Context, Fitted
+from hts_core.models.interface import CannotFit, Context, Fitted, following
 from hts_core.models.kernel import kernel
 from hts_core.models.preparing import EXACT
 
@@ -78,11 +79,22 @@ class Ets(Fitted):
     final: Vector
     deviation: float
 
+    def errors_from(self, origins: Indices, horizon: int) -> Matrix:
+        """The filter is run up to each origin, since scaled seasons and a robust filter are not linear."""
+        scaled, forecasts = self.y / self.estimate.scale, np.full((len(origins), horizon), np.nan)
+        for row, origin in enumerate(origins.tolist()):
+            with suppress(CannotFit):
+                forecasts[row] = self._forecast(self.estimate.run(scaled[:origin])[1], origin, horizon)
+        return (following(self.y, origins, horizon) - forecasts) * (self.deviation > 0)
+
     def advance(self, y: Vector, context: Context) -> Fitted:
         return self.estimate.on(y)
 
     def forecast(self, horizon: int) -> Vector:
-        trend, seasons = self._components(horizon)
+        return self._forecast(self.final, len(self.y), horizon)
+
+    def _forecast(self, x: Vector, origin: int, horizon: int) -> Vector:
+        trend, seasons = self._components(x, origin, horizon)
         return self.estimate.scale * (trend * seasons if self.estimate.kind.scaled else trend + seasons)
 
     def variances(self, horizon: int) -> Vector:
@@ -95,7 +107,7 @@ class Ets(Fitted):
         weights = (weights if kind.scaled else weights + gamma * (lags % period == 0)) ** 2
         if not kind.relative:
             return self.estimate.scale**2 * noise * np.cumsum(np.append(1.0, weights))
-        trend, seasons = self._components(horizon)
+        trend, seasons = self._components(x, len(self.y), horizon)
         squares = (trend if kind.scaled else trend + seasons) ** 2
         added = _carried_on(squares, noise * weights)
         cycles = np.arange(horizon) // period * kind.scaled
@@ -116,11 +128,11 @@ class Ets(Fitted):
             paths[:, step] = mean + error
         return self.estimate.scale * paths
 
-    def _components(self, horizon: int) -> tuple[Vector, Vector]:
-        x, steps = self.final, np.arange(horizon)
+    def _components(self, x: Vector, origin: int, horizon: int) -> tuple[Vector, Vector]:
+        steps = np.arange(horizon)
         reach = np.cumsum(x[PHI] ** (steps + 1))
         trend = x[LEVEL] * x[SLOPE] ** reach if self.estimate.kind.growing else x[LEVEL] + x[SLOPE] * reach
-        return trend, x[SEASONS:].take(len(self.y) + steps, mode="wrap")
+        return trend, x[SEASONS:].take(origin + steps, mode="wrap")
 
 
 @kernel

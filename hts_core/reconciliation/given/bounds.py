@@ -50,14 +50,17 @@ def read_bounds(hierarchy: Hierarchy, bounds: Any, fixed: Any) -> list[BoundRows
 
 
 def bounds_at(
-    tables: list[BoundRows], nodes: int, dates: pd.DatetimeIndex, spans: Indices | None = None
+    tables: list[BoundRows], nodes: int, dates: pd.DatetimeIndex, spans: Indices | None = None, is_past: bool = False
 ) -> Bounds | None:
-    """`dates` start the columns, and `spans` are their lengths if these are not all 1."""
+    """`dates` start the columns, and `spans` are their lengths if these are not all 1.
+
+    A backtest's blocks start at its own origins, so one that `is_past` passes over the blocks that it does not have.
+    """
     if not tables:
         return None
     lower, upper = np.full((nodes, len(dates)), -np.inf), np.full((nodes, len(dates)), np.inf)
     for rows in tables:
-        step = _steps(rows, dates, spans)
+        step = _steps(rows, dates, spans, is_past)
         for tighten, limits, values in ((np.maximum, lower, rows.lower), (np.minimum, upper, rows.upper)):
             for own, columns in _by_span(rows, len(dates), spans):
                 always = own & rows.dates.isna()
@@ -87,7 +90,7 @@ def _by_span(rows: BoundRows, count: int, spans: Indices | None) -> Iterator[tup
         yield rows.spans == span, columns
 
 
-def _steps(rows: BoundRows, dates: pd.DatetimeIndex, spans: Indices | None) -> Indices:
+def _steps(rows: BoundRows, dates: pd.DatetimeIndex, spans: Indices | None, is_past: bool = False) -> Indices:
     """Each row's column, or -1."""
     # A time without a zone is one on the forecasts' own clock.
     periods = comparable(dates) if rows.dates.tz is not None else dates.tz_localize(None)
@@ -96,7 +99,8 @@ def _steps(rows: BoundRows, dates: pd.DatetimeIndex, spans: Indices | None) -> I
         first = columns[~periods[columns].duplicated()]
         starts = periods[first]
         step[own] = np.append(first, -1)[starts.get_indexer(given[own])]
-        if (stray := own & (step < 0) & (given > periods[0]) & (given <= periods[-1])).any():
+        stray = own & (step < 0) & (given > periods[0]) & (given <= periods[-1])
+        if stray.any() and not (is_past and rows.spans[own][0] > 1):
             raise InputError(
                 f"The {rows.name} table has the date {show_date(given[stray][0])}, which no forecast has. "
                 f"Write the date of its period, such as {show_date(starts[starts < given[stray][0]][-1])}."
