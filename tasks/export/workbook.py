@@ -19,13 +19,15 @@ _DAY_ZERO = pd.Timestamp("1899-12-30")
 # Excel has no dates before 1900, and takes that year for a leap year.
 _FIRST_DAY = pd.Timestamp("1900-03-01")
 _WIDEST = 60
+# Frozen columns that fill the window leave nothing to scroll.
+_WIDEST_FROZEN = 80
 _ROWS_AT_ONCE = 10_000
 _HEADING = {"bold": True, "font_color": "#FFFFFF", "bg_color": "#1F3A5F"}
 
 
 @dataclass(frozen=True, eq=False)
 class Sheet:
-    """The first `frozen` columns stay in view. With `one_unit`, all numbers show the same decimals.
+    """The first `frozen` columns stay in view, if narrow enough. With `one_unit`, all numbers show the same decimals.
 
     `is_prose` makes the last column wide and wrapped.
     """
@@ -78,7 +80,7 @@ def _fill(book: Any, page: Any, sheet: Sheet, table: pd.DataFrame) -> None:
     columns = [_column(values, shared) for _, values in table.items()]
     is_date = np.array([isinstance(name, pd.Timestamp) for name in table.columns])
     dates = _dates(pd.Series(pd.DatetimeIndex(table.columns[is_date])))
-    date_headings = iter(dates.values)
+    date_headings, widths = iter(dates.values), []
     for at, (name, column) in enumerate(zip(table.columns, columns, strict=True)):
         if is_date[at]:
             heading, shown, room = next(date_headings), dates.number_format, dates.width
@@ -87,7 +89,8 @@ def _fill(book: Any, page: Any, sheet: Sheet, table: pd.DataFrame) -> None:
         is_wrapped = sheet.is_prose and at == len(columns) - 1
         style = book.add_format({"num_format": column.number_format, "text_wrap": is_wrapped, "valign": "top"})
         # A heading needs room for its filter's button.
-        page.set_column(at, at, 2 * _WIDEST if is_wrapped else min(_WIDEST, max(column.width + 2, room + 4)), style)
+        widths.append(2 * _WIDEST if is_wrapped else min(_WIDEST, max(column.width + 2, room + 4)))
+        page.set_column(at, at, widths[-1], style)
         aligned = {"align": "left"} if column.is_text else {"align": "right", "indent": 2}
         write_heading = page.write_string if shown == "@" else page.write_number
         write_heading(0, at, heading, book.add_format({**_HEADING, **aligned, "num_format": shown}))
@@ -100,7 +103,7 @@ def _fill(book: Any, page: Any, sheet: Sheet, table: pd.DataFrame) -> None:
             for at, value in enumerate(values):
                 if value is not None:
                     writers[at](row, at, value)
-    page.freeze_panes(1, sheet.frozen)
+    page.freeze_panes(1, sheet.frozen if sum(widths[: sheet.frozen]) <= _WIDEST_FROZEN else 0)
     page.repeat_rows(0)
     page.ignore_errors({"number_stored_as_text": f"A1:XFD{MAX_ROWS}"})
     if not sheet.is_prose:

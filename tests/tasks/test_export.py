@@ -166,3 +166,9 @@ def test_times_are_as_on_the_clock_with_their_offset_and_long_tables_go_on_in_fu
 def test_dates_that_excel_cannot_hold_are_text(tmp_path):
     write_table(pd.DataFrame({"date": pd.to_datetime(["1850-01-01"]), "forecast": 1.0}), tmp_path / "out.xlsx")
     assert rows(tmp_path / "out.xlsx")[1] == ("1850-01-01", 1)
+
+
+def test_keys_that_would_fill_the_window_are_not_frozen(tmp_path):
+    table = pd.DataFrame({"a": "x" * 50, "b": "y" * 50, "date": pd.to_datetime(["2020-01-01"]), "forecast": 1.0})
+    write_table(table, tmp_path / "out.xlsx")
+    assert openpyxl.load_workbook(tmp_path / "out.xlsx")["Forecasts"].freeze_panes == "A2"
