@@ -27,12 +27,12 @@ from tasks.run import Run, final_status
 from tasks.run_records import RunRecord
 from tasks.spec import without_secrets
 from tasks.stage_records import code_version
+from tasks.stages.reporting import PLOT
 from tasks.workspace import Workspace
 
 LIBRARIES = ("htsflow", "numpy", "scipy", "pandas", "numba", "duckdb", "prefect", "mlflow")
 ARTIFACTS = ("forecasts.csv", "accuracy.csv", "models.csv")
 PARENT = "mlflow.parentRunId"
-PLOT = "plot/"
 STATUS = {"completed": "FINISHED", "failed": "FAILED", "killed": "KILLED"}
 
 
