@@ -15,6 +15,7 @@ from tasks.report.ranks import ranking
 from tasks.report.subject import Subject
 
 _INK, _BLUE, _AMBER, _GREY = "#27313d", "#1763a8", "#b86e00", "#aab4c0"
+_TEXT: dict[str, Any] = {"fontsize": 9, "color": _INK, "parse_math": False}
 _ROWS = 20
 _LONGEST_LABEL = 44
 
@@ -62,12 +63,11 @@ def _total(subject: Subject) -> Axes:
 def _leaderboard(board: Board) -> Axes:
     rows = [row for place, row in enumerate(board.rows) if place < _ROWS or row.mark]
     axes = _rows(f"Backtest {board.columns[0].title}: lower is better", [row.name for row in rows])
-    bars = axes.barh(range(len(rows)), [row.cells[0][0] for row in rows], 0.6)
-    for bar, row in zip(bars, rows, strict=True):
-        bar.set_color(_BLUE if row.mark else _GREY)
-    axes.bar_label(bars, [f"{row.cells[0][1]} {row.mark}" for row in rows], padding=4, fontsize=9)
-    axes.set_xticks([])
-    axes.margins(x=0.3)
+    axes.hlines(range(len(rows)), 0, [row.bar for row in rows], [_BLUE if row.mark else _GREY for row in rows], lw=12)
+    for at, row in enumerate(rows):
+        axes.text(row.bar + 0.015, at, f"{row.cells[0][1]} {row.mark}", va="center", **_TEXT)
+    axes.xaxis.set_visible(False)
+    axes.set_xlim(0, 1.5)
     return axes
 
 
@@ -78,7 +78,8 @@ def _heat_map(heat: dict[str, Any], unit: str) -> Axes:
     axes = _rows(f"{titles[name]}, by level and {unit}s ahead", heat["levels"], right=1.0)
     most = float(np.nan_to_num(np.abs(cells)).max()) or 1.0
     colours, least = ("RdBu_r", -most) if name == "change" else ("Oranges", 0.0)
-    image = axes.imshow(cells, colours, vmin=least, vmax=most, aspect="auto", interpolation="nearest")
+    image = axes.pcolormesh(np.arange(cells.shape[1] + 1) - 0.5, np.arange(len(cells) + 1) - 0.5, cells, cmap=colours)
+    image.set_clim(least, most)
     every = slice(None, None, -(-cells.shape[1] // 12))
     axes.set_xticks(range(cells.shape[1])[every], heat["columns"][every], fontsize=8)
     axes.figure.colorbar(image, cax=axes.inset_axes((1.02, 0, 0.03, 1)))
@@ -109,7 +110,10 @@ def _axes(title: str, height: float, left: float, right: float = 0.3) -> Axes:
 def _rows(title: str, names: list[str], right: float = 0.3) -> Axes:
     labels = [_label(name) for name in names]
     axes = _axes(title, 1.4 + 0.28 * len(names), 0.4 + 0.075 * max(map(len, labels)), right)
-    axes.set_yticks(range(len(names)), labels, parse_math=False)
+    # Plain texts cost a fraction of what ticks do.
+    axes.yaxis.set_visible(False)
+    for at, label in enumerate(labels):
+        axes.text(-0.015, at, label, transform=axes.get_yaxis_transform(), ha="right", va="center", **_TEXT)
     axes.set_ylim(len(names) - 0.5, -0.5)
     return axes
 
