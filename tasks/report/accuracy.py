@@ -29,7 +29,7 @@ def _scaled(value: float) -> str:
 
 
 def _change(value: float) -> str:
-    return UNDEFINED if np.isnan(value) else f"{value - 1:+z,.1%}"
+    return UNDEFINED if np.isnan(value) else f"{value - 1:+z,.1%}".replace("+0.0%", "0.0%")
 
 
 def _share(value: float) -> str:

@@ -23,7 +23,8 @@ def summary(name: str, subject: Subject, warnings: Sequence[str]) -> str:
         *(f"**Warning:** {_text(warning)}" for warning in warnings[:_ROWS]),
         f"## {_text(subject.name(subject.total))}",
         "\n".join(
-            f"- {_text(each.title)}: **{_text(each.value)}** {_text('; '.join(each.details))}".rstrip()
+            f"- {_text(each.title)}: **{_text(each.value)}**"
+            + (f" ({_text('; '.join(each.details))})" if each.details else "")
             for each in key_figures(subject)
         ),
     ]

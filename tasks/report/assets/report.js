@@ -44,7 +44,7 @@ async function start() {
     const heading = event.target.closest(".board thead button"), link = event.target.closest("a[href^='#']");
     if (heading) sortBy(heading.parentElement);
     if (!link) return;
-    // In a sandboxed frame, following even a link within the page would load the frame anew.
+    // A framed page may have no address of its own for a link to lead to.
     event.preventDefault();
     if (link.dataset.node) tree.reveal(Number(link.dataset.node));
     const section = byId(link.getAttribute("href").slice(1));
