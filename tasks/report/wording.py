@@ -63,7 +63,7 @@ def figure(value: float) -> str:
     """A number with about four digits."""
     if pd.isna(value):
         return UNDEFINED
-    return f"{value:,.0f}" if abs(value) >= 999.95 else f"{value:#.4g}"
+    return f"{value:z,.0f}" if value == 0 or 999.95 <= abs(value) < 1e16 else f"{value:#.4g}"
 
 
 def percent(value: float, signed: bool = False) -> str:

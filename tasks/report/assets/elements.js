@@ -10,7 +10,7 @@ function element(tag, attributes = {}, ...children) {
 
 function formatter(decimals, options = {}) {
   const digits = Math.max(0, decimals);
-  const style = digits > 12
+  const style = decimals > 12 || decimals < -7
     ? { notation: "scientific", maximumFractionDigits: 3 }
     : { minimumFractionDigits: digits, maximumFractionDigits: digits };
   const format = new Intl.NumberFormat("en-US", { signDisplay: "negative", ...style, ...options });
