@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from hts_core.arrays import Indices, Mask, Matrix
 from hts_core.errors import counted
 from hts_core.history.gaps import lives
 from tasks.report.subject import Subject
@@ -18,8 +19,10 @@ class Check(NamedTuple):
 
 
 def data_checks(subject: Subject, facts: Mapping[str, Any]) -> list[Check]:
-    """`facts` are the check stage's."""
-    history = subject.outcome.history
+    """`facts` are the check stage's, and `subject` is of single periods."""
+    outcome = subject.outcome
+    history, ahead = outcome.history, outcome.plan.ahead
+    published = outcome.forecasts[outcome.decision.model, outcome.decision.method][-1]
     observed, life = history.observed, lives(history.observed, history.closed_after)
     late = ~life.closed & (life.last < history.periods - 1)
     checks = [
@@ -33,17 +36,23 @@ def data_checks(subject: Subject, facts: Mapping[str, Any]) -> list[Check]:
     if facts["revision"]:
         checks.append(Check("Revisions of earlier data", f"up to {percent(100 * facts['revision'])}", False))
     if len(history.hierarchy.aggregates):
-        gap = np.abs(history.hierarchy.constraints @ subject.published).max()
-        adds_up = bool(gap <= 1e-8 * np.abs(subject.published).max())
-        checks.append(Check("Forecasts add up", "yes" if adds_up else f"no: off by up to {figure(gap)}", adds_up))
+        checks.append(_adds_up("Forecasts add up across series", history.hierarchy.constraints @ published, published))
+    if ahead.is_temporal:
+        checks.append(_adds_up("Forecasts agree across spans", ahead.blocks(subject.published) - published, published))
     return checks
 
 
-def _values(name: str, by_series: np.ndarray) -> Check:
+def _adds_up(name: str, gaps: Matrix, published: Matrix) -> Check:
+    gap = np.abs(gaps).max()
+    adds_up = bool(gap <= 1e-8 * np.abs(published).max())
+    return Check(name, "yes" if adds_up else f"no: off by up to {figure(gap)}", adds_up)
+
+
+def _values(name: str, by_series: Indices) -> Check:
     count, series = int(by_series.sum()), np.count_nonzero(by_series)
     return Check(name, f"{counted(count, 'value')} in {series:,} series" if count else "none", not count)
 
 
-def _series(name: str, found: np.ndarray) -> Check:
+def _series(name: str, found: Mask) -> Check:
     count = np.count_nonzero(found)
     return Check(name, f"{count:,} of {len(found):,}" if count else "none", not count)

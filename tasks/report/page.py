@@ -45,7 +45,12 @@ def render_page(subjects: Sequence[Subject], setting: Setting) -> str:
     subject, nodes = subjects[0], series.charted(subjects)
     outcome, calendar = subject.outcome, subject.outcome.history.calendar
     spans = [_span(each, nodes, setting) for each in subjects]
-    data = {**series.tree(subject, nodes, setting.models), "spans": [span["data"] for span in spans]}
+    track = track_record(subject, setting.scored)
+    data = {
+        **series.tree(subject, nodes),
+        "spans": [span["data"] for span in spans],
+        "track": [{"first": row["first"], **row["line"]} for row in track],
+    }
     placed = {*setting.facts["notes"], *setting.hindsight}
     return _template().render(
         setting=setting,
@@ -59,6 +64,7 @@ def render_page(subjects: Sequence[Subject], setting: Setting) -> str:
         origins=[wording.period_names(calendar, origin - 1, 1)[0] for origin in outcome.plan.backtest],
         is_mean=outcome.plan.ahead.is_mean,
         spans=spans,
+        track=track,
         checks=data_checks(subject, setting.facts),
         other_notes=[note for note in setting.notes if note not in placed],
         names=list(dict.fromkeys(name for names in zip(*outcome.forecasts, strict=True) for name in names)),
@@ -71,9 +77,7 @@ def render_page(subjects: Sequence[Subject], setting: Setting) -> str:
 
 
 def _span(subject: Subject, nodes: Indices, setting: Setting) -> dict[str, Any]:
-    layout, batches = series.numbers(subject, nodes)
-    track, heat = track_record(subject, setting.scored), heat_map(subject)
-    lines = [{"first": row["first"], **row["line"]} for row in track]
+    layout, batches = series.numbers(subject, nodes, setting.models)
     return {
         "unit": subject.unit,
         "figures": key_figures(subject),
@@ -81,8 +85,7 @@ def _span(subject: Subject, nodes: Indices, setting: Setting) -> dict[str, Any]:
         "ranking": ranking(subject),
         "coverage": coverage(subject),
         "movers": movers(subject, nodes),
-        "track": track,
-        "data": {**layout, "unit": subject.unit, "heat": heat, "track": lines},
+        "data": {**layout, "unit": subject.unit, "heat": heat_map(subject)},
         "batches": batches,
     }
 

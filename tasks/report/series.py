@@ -33,35 +33,31 @@ def charted(subjects: Sequence[Subject]) -> Indices:
     return np.sort(np.argsort(np.where(is_whole, -np.inf, -size), kind="stable")[:room])
 
 
-def tree(subject: Subject, nodes: Indices, models: pd.DataFrame) -> dict[str, Any]:
+def tree(subject: Subject, nodes: Indices) -> dict[str, Any]:
     """`chains` list the keys that nest, by position; the page finds each node's parents from them."""
     hierarchy = subject.outcome.history.hierarchy
     keys = hierarchy.structure.keys
-    forms = [
-        models.loc[models["asked"] == model, "form"].fillna("").to_numpy()[nodes].tolist()
-        for model in subject.outcome.decision.models
-        if (models["asked"] == model).any()
-    ]
     return {
         "keys": keys,
         "chains": [] if hierarchy.is_own else [list(map(keys.index, chain)) for chain in hierarchy.structure.chains],
         "labels": hierarchy.labels.iloc[nodes].to_numpy().tolist(),
         "levelNames": list(subject.level_titles.values()),
         "levels": hierarchy.level[nodes].tolist(),
-        "forms": forms,
         "total": int(np.searchsorted(nodes, subject.total)),
         "first": _first_part(subject, nodes),
         "batch": BATCH,
     }
 
 
-def numbers(subject: Subject, nodes: Indices) -> tuple[dict[str, Any], list[str]]:
+def numbers(subject: Subject, nodes: Indices, models: pd.DataFrame) -> tuple[dict[str, Any], list[str]]:
     """How to read the batches, and the batches. A row is history, base, published, then each pair of limits."""
     available = subject.outcome.history.periods // subject.span
     blocks = min(available, max(subject.recent, min(_LONGEST_HISTORY, _HISTORY_NUMBERS // subject.span // len(nodes))))
     ahead = [subject.base, subject.published, *(limit for pair in subject.limits.values() for limit in pair)]
     values = np.hstack([_past(subject, nodes, blocks), *(part[nodes] for part in ahead)])
     scores = subject.by_series.iloc[nodes] if len(subject.by_series) else subject.by_series
+    forms = dict(list(subject.rows(models).groupby("asked")["form"]))
+    used = [forms[model] for model in subject.outcome.decision.models if model in forms]
     layout = {
         "past": blocks,
         "recent": subject.recent,
@@ -69,6 +65,7 @@ def numbers(subject: Subject, nodes: Indices) -> tuple[dict[str, Any], list[str]
         "coverages": list(subject.limits),
         "dates": list(subject.dates(blocks).strftime("%Y-%m-%d %H:%M:%S")),
         "periods": subject.periods(blocks),
+        "forms": [form.fillna("").iloc[nodes].tolist() for form in used],
         "misses": [_miss(mae, mape) for mae, mape in zip(scores["mae"], scores["mape"], strict=True)],
     }
     return layout, [packed(values[first : first + BATCH]) for first in range(0, len(nodes), BATCH)]

@@ -21,10 +21,6 @@ def track_record(subject: Subject, scored: Mapping[str, pd.DataFrame]) -> list[d
     history, rows = subject.outcome.history, {}
     labels = history.hierarchy.labels.iloc[subject.total].to_numpy()
     for run_id, table in scored.items():
-        table = subject.rows(table)
-        # A forecast that was published without spans has only single periods.
-        if table.empty or (subject.span > 1 and "span" not in table):
-            continue
         total = table[(table.iloc[:, : len(labels)].fillna("").to_numpy() == labels).all(axis=1)].sort_values("date")
         dates, errors = pd.DatetimeIndex(total["date"]), total["error"].to_numpy()
         first = table["date"].min()

@@ -38,6 +38,13 @@ _METHODS = {
     "huber_": "Moves all forecasts until they add up, and keeps one that is far off from pulling the rest.",
     "lad": "Makes the forecasts add up by changing few of them.",
     "gtop": "Makes the forecasts add up so that the overall error cannot grow.",
+    "series_variance": "Moves all forecasts until they add up; a series or span with larger past errors moves more.",
+    "hierarchy_variance": "Moves all forecasts until they add up; one with larger past errors moves more.",
+    "structural_markov": "Moves all forecasts until they add up, allowing for errors that last from period to period.",
+    **dict.fromkeys(
+        ("series_", "hierarchy_", "autocovariance", "cross_covariance", "block_shrink"),
+        "Moves all forecasts until they add up over time too, guided by how past errors moved together.",
+    ),
     "ml_": "Learns from the past how to correct the most detailed forecasts, and adds those up.",
 }
 _OWN = {
@@ -91,10 +98,23 @@ def period_word(calendar: Calendar) -> str:
 
 def period_names(calendar: Calendar, first: int, count: int, span: int = 1) -> list[str]:
     """The names of `count` blocks of `span` periods, from period number `first`."""
-    names = date_names(calendar, calendar.dates(first, count * span))
+    dates, months = calendar.dates(first, count * span), calendar.step * span
     if span == 1:
-        return names
-    return [f"{start} to {end}" for start, end in zip(names[::span], names[span - 1 :: span], strict=True)]
+        return date_names(calendar, dates)
+    if calendar.unit == "month" and months in (3, 12) and (dates[0].month - 1) % months == 0:
+        return date_names(Calendar("month", months, dates[0]), dates[::span])
+    starts, ends = dates[::span], dates[span - 1 :: span]
+    return list(map(_range, date_names(calendar, starts), date_names(calendar, ends)))
+
+
+def _range(start: str, end: str) -> str:
+    """Such as `Mar to May 2021` or `1 Mar 2021 06:00 to 11:00 CET`: what both ends share is said once."""
+    first, last = start.split(), end.split()
+    if len(first) > 1 and first[-1] == last[-1]:
+        first.pop()
+    if ":" in end and first[:3] == last[:3]:
+        last = last[3:]
+    return f"{' '.join(first)} to {' '.join(last)}"
 
 
 def date_names(calendar: Calendar, dates: pd.DatetimeIndex) -> list[str]:

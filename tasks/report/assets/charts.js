@@ -65,16 +65,16 @@ function drawForecast(chart, span, series, blocks) {
   ]);
 }
 
-function drawTrack(chart, span, series) {
-  const show = formatterOf(series), earliest = span.track.at(-1).dates[0];
+function drawTrack(chart, span, series, track) {
+  const show = formatterOf(series), earliest = track.at(-1).dates[0];
   const first = Math.max(0, span.dates.findIndex((date) => date >= earliest) - Math.max(6, span.steps));
   const dates = span.dates.slice(first, span.past), actual = series.actual.slice(first);
   const told = dates.map((date, at) => {
-    const forecasts = span.track.filter((each) => each.dates.includes(date)).slice(0, 6);
+    const forecasts = track.filter((each) => each.dates.includes(date)).slice(0, 6);
     const lines = forecasts.map((each) => `Forecast from ${each.first}: ${show(each.values[each.dates.indexOf(date)])}`);
     return [`<b>${span.periods[first + at]}</b>`, `Actual ${show(actual[at])}`, ...lines].join("<br>");
   });
-  const forecasts = span.track.map((each, at) => ({
+  const forecasts = track.map((each, at) => ({
     name: "Earlier forecasts", x: each.dates, y: each.values, mode: "lines+markers", hoverinfo: "skip", opacity: 0.7,
     line: { color: BLUE, width: 1.4 }, marker: { size: 5 }, legendgroup: "earlier", showlegend: at === 0,
   }));
@@ -82,7 +82,7 @@ function drawTrack(chart, span, series) {
 }
 
 function fitCharts(width) {
-  for (const chart of document.querySelectorAll(".js-plotly-plot:not([hidden])")) {
+  for (const chart of document.querySelectorAll(".js-plotly-plot")) {
     const wanted = width ?? chart.clientWidth;
     if (wanted && wanted !== chart.layout.width) Plotly.relayout(chart, { width: wanted });
   }

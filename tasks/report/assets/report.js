@@ -13,7 +13,7 @@ async function start() {
     const node = tree.chosen, at = spanAt(), span = data.spans[at];
     const series = await seriesOf(data, at, node);
     if (node !== tree.chosen || at !== spanAt()) return;
-    const forms = data.forms.map((each) => each[node]).filter(Boolean).join(", ");
+    const forms = span.forms.map((each) => each[node]).filter(Boolean).join(", ");
     byId("node-name").textContent = tree.name(node);
     byId("node-facts").textContent = [
       `Level: ${data.levelNames[data.levels[node]]}`,
@@ -32,8 +32,6 @@ async function start() {
     for (const part of document.querySelectorAll("[data-span]")) part.hidden = Number(part.dataset.span) !== at;
     await drawForecast(byId("total-chart"), span, total, span.recent);
     if (byId("heat")) fillHeat(span);
-    byId("track-chart").hidden = !span.track.length;
-    if (span.track.length) await drawTrack(byId("track-chart"), span, total);
     await showNode();
   }
 
@@ -59,6 +57,7 @@ async function start() {
   // The total has its chart above.
   tree.reveal(data.first);
   await showSpan();
+  if (data.track.length) await drawTrack(byId("track-chart"), data.spans[0], await seriesOf(data, 0, data.total), data.track);
   document.body.dataset.ready = "";
 }
 
