@@ -43,7 +43,7 @@ function tooltips(x, y, hovertext) {
 }
 
 function drawForecast(chart, span, series, blocks) {
-  const first = span.past - blocks, show = formatterOf(series);
+  const first = span.past - blocks, show = formatter(series.decimals);
   const past = span.dates.slice(first, span.past), ahead = span.dates.slice(span.past);
   const actual = series.actual.slice(first);
   const told = [
@@ -66,7 +66,7 @@ function drawForecast(chart, span, series, blocks) {
 }
 
 function drawTrack(chart, span, series, track) {
-  const show = formatterOf(series), earliest = track.at(-1).dates[0];
+  const show = formatter(series.decimals), earliest = track.at(-1).dates[0];
   const first = Math.max(0, span.dates.findIndex((date) => date >= earliest) - Math.max(6, span.steps));
   const dates = span.dates.slice(first, span.past), actual = series.actual.slice(first);
   const told = dates.map((date, at) => {

@@ -17,11 +17,4 @@ function formatter(decimals, options = {}) {
   return (value) => (value === null ? "–" : format.format(value));
 }
 
-// Four digits of the largest forecast, or more where it takes them to show any change.
-function formatterOf(series) {
-  const size = series.published.reduce((most, value) => Math.max(most, Math.abs(value)), 0);
-  if (!size) return formatter(series.base.some(Boolean) ? series.decimals : 0);
-  return formatter(Math.min(series.decimals, Math.max(3 - Math.floor(Math.log10(size)), series.decimals - 1)));
-}
-
 const counted = (number) => number.toLocaleString("en-US");

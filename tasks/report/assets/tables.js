@@ -25,7 +25,7 @@ function tableHead(titles) {
 }
 
 function fillForecasts(table, span, series) {
-  const show = formatterOf(series);
+  const show = formatter(series.decimals);
   const rows = series.published.map((value, at) => {
     const ranges = series.bands.map(({ lower, upper }) => `${show(lower[at])} to ${show(upper[at])}`);
     const cells = [show(value), ...ranges, show(series.base[at])].map((text) => element("td", {}, text));

@@ -42,14 +42,11 @@ def test_labels_stay_text(page, hostile_run):
 
 def test_the_keyboard_reaches_both_splits_of_a_crossed_structure(page, hostile_run):
     page.open(hostile_run)
-    page.find("total", "Total")
+    page.find("=1+1")
     page.frame.fill("#search", "")
-    for key in ("Enter", "Home", "ArrowLeft", "ArrowRight", "ArrowDown"):
+    for key in ("Enter", "Home", "ArrowDown", "ArrowLeft", "ArrowDown", "ArrowRight", "ArrowRight"):
         page.tab.keyboard.press(key)
     assert page.frame.locator("#tree [aria-level='2']").all_inner_texts() == [f"by {SHOP}", "by kind"]
-    page.frame.locator("#tree [aria-level='2'][aria-expanded=true]").evaluate_all("rows => rows[0]?.click()")
-    for key in ("Home", "ArrowDown", "ArrowDown", "ArrowRight", "ArrowDown"):
-        page.tab.keyboard.press(key)
     page.shows("São Paulo")
 
 
@@ -72,6 +69,21 @@ def test_the_heat_map_shows_the_measure_and_the_candidate_asked_for(page, hostil
     accuracy = pd.read_csv(hostile_run.out / "accuracy.csv")
     expected = accuracy.query("model == 'naive' and method == 'base' and level == 'kind' and step > 0").mase
     assert [number(cell) for cell in page.cells("#heat")[3][1:]] == pytest.approx(list(expected), abs=0.006)
+
+
+def test_the_largest_move_and_the_first_figure_are_those_of_the_published_files(page, hostile_run):
+    page.open(hostile_run)
+    keys, record = [SHOP, "kind"], hostile_run.record
+    table = pd.read_parquet(hostile_run.out / "candidates.parquet").fillna(dict.fromkeys(keys, ""))
+    wide = table[table.model == record.model].pivot(index=[*keys, "date"], columns="method", values="forecast")
+    moves = (wide[record.method] - wide["base"]).abs().groupby(keys).mean().nlargest(8)
+    assert [number(row[3]) for row in page.cells(".moves")[1:9]] == pytest.approx(list(moves), rel=1e-3)
+
+    history = pd.read_parquet(hostile_run.spec.source["path"])
+    first, year_before = wide[record.method]["", ""].iloc[0], history[history.date == "2018-01-01"].value.sum()
+    title, value, change = page.frame.locator(".figures > div").first.inner_text().splitlines()[:3]
+    assert (title, number(value), change.split(" on ")[1]) == ("Forecast for Jan 2019", round(first), "Jan 2018")
+    assert number(change.split()[0]) == pytest.approx(100 * (first / year_before - 1), abs=0.051)
 
 
 def test_nothing_is_wider_than_a_phone(page, hostile_run):
@@ -116,11 +128,11 @@ def test_one_short_series_of_tiny_signed_values_keeps_its_digits_and_its_gap(pag
     assert ["Negative values", "2 values in 1 series"] in page.cells(".checks")
 
 
-def test_hours_show_on_the_local_clock_and_earlier_forecasts_are_scored(page, tmp_path):
+def test_hours_show_on_the_local_clock_at_each_span_and_in_the_track_record(page, tmp_path):
     start, load = pd.Timestamp("2021-10-27", tz="Europe/Stockholm"), 1e9 * noisy(1, 97, 24)
     for hours in (94, 97):
         table = history_of(["area"], {"n": load[:hours], "s": load[:hours]}, start, "h")
-        run = run_on(tmp_path, table, "horizon=4", *QUICK)
+        run = run_on(tmp_path, table, "horizon=4", "temporal=2,1", "backtest=2", *QUICK, "methods=[bottom_up]")
     page.open(run)
     hours = [row[0].removeprefix("31 Oct 2021 ") for row in page.cells("#node-table")[1:]]
     assert hours == ["01:00 CEST", "02:00 CEST", "02:00 CET", "03:00 CET"]
@@ -128,3 +140,11 @@ def test_hours_show_on_the_local_clock_and_earlier_forecasts_are_scored(page, tm
     assert (first, periods) == ("30 Oct 2021 22:00 CEST", "3")
     assert number(miss) == pytest.approx(2 * np.abs(load[94:] - load[93]).mean())
     assert page.traces("#track-chart")["Earlier forecasts"] == pytest.approx([2 * load[93]] * 3)
+
+    page.frame.select_option("#span", label="2 hours")
+    expect(page.frame.locator("#node-table tbody th")).to_have_text(
+        ["31 Oct 2021 01:00 to 02:00 CEST", "31 Oct 2021 02:00 to 03:00 CET"]
+    )
+    traces = page.traces("#total-chart")
+    assert traces["Published"] == pytest.approx([4 * load[96]] * 2)
+    assert traces["Actual"][-1] == pytest.approx(2 * (load[95] + load[96]))
