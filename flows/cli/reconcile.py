@@ -22,7 +22,9 @@ def reconcile(
     method: Annotated[
         str | None,
         typer.Option(
-            metavar="NAME", help="Else mint_custom with a covariance, mint_shrink with residuals, or wls_struct."
+            metavar="NAME",
+            help="Else mint_custom with a covariance, mint_shrink with residuals "
+            "(series_variance with spans), or wls_struct.",
         ),
     ] = None,
     residuals: Annotated[str | None, _file("Keys, date, residual: in-sample or from a backtest.")] = None,

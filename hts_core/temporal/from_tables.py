@@ -63,7 +63,7 @@ def read_spans(
     hierarchy, notes = (unrelated(structure, rows.labels), []) if is_apart else hierarchy_of(structure, rows, rules)
     given = span_column(base, _BASE, keys)
     unit = int(given.min())
-    calendar, period = infer_calendar(rows.dates)
+    calendar, period = _calendar(rows.dates)
     ahead = _horizon(given, period[rows.date], calendar, is_mean)
     span, start = given // unit, period[rows.date]
     _check_blocks(rows, given, start % span != 0, "does not start a whole number of spans after the first", calendar)
@@ -79,7 +79,7 @@ def read_spans(
     problem, past = Problem(hierarchy, forecasts), None
     if history is not None:
         past = _history(history, rules, hierarchy, is_apart)
-        if (past.calendar.unit, past.calendar.step) != (calendar.unit, calendar.step) and calendar.step % 86_400:
+        if len({one.frequency.removeprefix("working-") for one in (past.calendar, calendar)}) > 1:
             raise InputError(f"The history is {past.calendar.frequency}, and the shortest span {calendar.frequency}.")
         problem = replace(problem, history=past.window(periods_before(past, rows.dates[0])).values)
         notes = list(past.notes)
@@ -103,6 +103,15 @@ def unrelated(structure: Structure, labels: pd.DataFrame) -> Hierarchy:
 def _label_columns(table: pd.DataFrame) -> tuple[str, ...]:
     others = [name for name in table.columns if name not in (*OUR_COLUMNS, *ORIGIN_COLUMNS)]
     return tuple(name for name in others if table[name].dtype.kind not in "fmM")
+
+
+def _calendar(dates: pd.DatetimeIndex) -> tuple[Calendar, Indices]:
+    """A week or two without weekends would be too little for a history to count as working days. Here it is not."""
+    calendar, period = infer_calendar(dates)
+    if calendar.frequency != "daily" or (dates.day_of_week > 4).any():
+        return calendar, period
+    days = dates.tz_localize(None).to_numpy().astype("datetime64[D]")
+    return Calendar("weekday", 1, dates[0]), np.busday_count(days[0], days)
 
 
 def _horizon(spans: Indices, starts: Indices, calendar: Calendar, is_mean: bool) -> Horizon:
@@ -152,7 +161,7 @@ def _cycle_errors(
     position, given = check_same_nodes(hierarchy, rows.labels, "residuals"), span_column(table, "residuals", keys)
     if lacking := sorted({span * unit for span in cycle.spans} - set(np.unique(given).tolist())):
         raise InputError(f"The residuals table has no rows with span {lacking[0]}, which the base forecasts have.")
-    calendar, period = infer_calendar(rows.dates)
+    calendar, period = _calendar(rows.dates)
     used, span, start = np.isin(given, np.array(cycle.spans) * unit), np.maximum(given // unit, 1), period[rows.date]
     if of_forecasts:
         actuals = actuals_of(rows, position, past, span)

@@ -8,7 +8,7 @@ from pydantic import BaseModel, field_validator
 from hts_core.errors import InputError
 from hts_core.limits import MAX_PERIODS
 
-TEMPORAL_METHODS = ("series_variance", "wls_struct")
+TEMPORAL_METHODS = ("series_variance", "block_shrink")
 """The safest methods with spans, safest first."""
 
 

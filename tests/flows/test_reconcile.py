@@ -113,3 +113,10 @@ def test_wrong_input_exits_with_2_and_one_message(command, flags, table, message
     assert message in done.err
     assert done.err.count("\n") == 1
     assert not done.out
+
+
+def test_forecasts_with_spans_need_no_structure(command):
+    base = "shop,span,date,forecast\na,2,2020-01-01,100\na,1,2020-01-01,10\na,1,2020-07-01,30\n"
+    assert command("", base=base).forecasts() == pytest.approx([70, 25, 45])
+    assert command("--fixed t.csv", base=base, t="shop,span,value\na,2,60\n").forecasts() == pytest.approx([60, 20, 40])
+    assert "--structure" in command("", status=2).err

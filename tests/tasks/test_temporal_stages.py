@@ -1,0 +1,33 @@
+"""Spans through the stages of a run."""
+
+import numpy as np
+import pandas as pd
+
+import hts_core
+from tasks.stages.fit import files_of
+from tests.hts_core.temporal.cases import assert_adds_up
+from tests.tasks.runs import computed, published, run_stages, sql
+
+SETTINGS = "structure=state/zone", "models=drift", "methods=block_shrink", "horizon=6", "temporal=6,3"
+
+
+def test_a_run_publishes_every_span_and_scores_its_periods_later(tmp_path, sales):
+    run = run_stages(tmp_path, sales(), *SETTINGS, "backtest=0")
+    forecasts = published(run)
+    assert_adds_up(forecasts, ["state", "zone"])
+    fit = hts_core.fit_base(pd.read_csv(sales()), "state/zone", 6, "drift", temporal=[6, 3])
+    expected = hts_core.reconcile(fit.forecasts, "state/zone", "block_shrink", residuals=fit.residuals).forecasts
+    np.testing.assert_allclose(forecasts.forecast, expected.forecast)
+
+    later = run_stages(tmp_path, sales(50), *SETTINGS, "backtest=0")
+    scored = sql(later, "SELECT forecast FROM track_record WHERE level = 'total' ORDER BY date")
+    np.testing.assert_allclose(np.ravel(scored), forecasts.query("level == 'total' and span == 1").forecast[:2])
+
+    assert "fit" in computed(run_stages(tmp_path, sales(50), *SETTINGS, "backtest=0", "temporal_aggregation=mean"))
+
+
+def test_origins_that_share_a_fit_share_a_file_at_longer_spans(tmp_path, sales):
+    run = run_stages(tmp_path, sales(), *SETTINGS, "backtest={origins: 3, step: 6, refit_every: 3}")
+    [model] = run.spec.model_choices
+    found = [[len(files_of(run.outputs["fit"], model, origin, span)) for origin in (30, 36, 42)] for span in (1, 3)]
+    assert found == [[1, 1, 1], [1, 0, 0]]
