@@ -1,0 +1,10 @@
+description: Lila (2023), Tables 5.2 to 5.4. The last 12 months are held out; the tables' left halves hold out 6
+source: {type: epe}
+structure: region/class
+until: 2021-11
+horizon: 12
+models: [ets, arima, robust_ets]
+methods: [huber_mad, lad, ols, wls_var, mint_shrink, mint_sample, wls_struct, mint_mcd, mint_mve]
+backtest: 1
+nonnegative: false
+check: {stale_after_days: null, max_live_error: null}
