@@ -55,7 +55,7 @@ def observations(name: str, keys: Sequence[str]) -> pd.DataFrame:
     """The whole history that the spec of this name last read, from the lake."""
     query = f"SELECT {', '.join(keys)}, date, value FROM observations WHERE pipeline = '{name}'"
     answer = io.StringIO(_htsflow("sql", query, "--csv"))
-    return pd.read_csv(answer, dtype=dict.fromkeys(keys, str), parse_dates=["date"])
+    return pd.read_csv(answer, dtype=dict.fromkeys(keys, str), parse_dates=["date"], date_format="ISO8601")
 
 
 def backtest(name: str, path: Path | None = None, **settings: object) -> pd.DataFrame:

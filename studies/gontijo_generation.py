@@ -1,12 +1,12 @@
 """Gontijo and Costa (2020), Figures 2 and 3: nine hours of Brazil's generation by subsystem and source."""
 
-import numpy as np
 import pandas as pd
 
+import hts_core
 from studies.common import backtest, data, observations, output
 from studies.table import Table
 
-SPEC, KEYS, HOURS = "gontijo-generation", ["subsystem", "source"], range(1, 10)
+SPEC, KEYS, HOURS = "gontijo-generation", ["subsystem", "source"], list(range(1, 10))
 MODELS = {"arima": "ARIMA", "ets": "ETS"}
 LEVELS = {"total": "total", "subsystem": "subsystems", "subsystem/source": "sources"}
 METHODS = {
@@ -28,40 +28,39 @@ MEANS = {
     "ETS subsystems": [12.04, 28.76, 28.92, 10.51, 11.10, 11.42, 11.36, 10.66, 10.74],
     "ETS sources": [11.45, 40.68, 41.40, 10.75, 11.56, 10.75, 11.48, 10.25, 10.39],
 }
-# The rows of the top-down methods at the total, which are the base forecasts.
-TOTALS = {
-    "ARIMA, past the end": [2.07, 3.76, 6.10, 8.79, 11.25, 12.87, 12.95, 12.72, 12.63],
-    "ETS, past the end": [2.11, 4.21, 6.90, 9.95, 12.73, 14.64, 14.98, 14.99, 15.12],
-}
 
 
 def tables() -> list[Table]:
     scores = backtest(SPEC, data("ons/BALANCO_ENERGIA_SUBSISTEMA_201[89].*"))
-    found, means = [], {}
+    by_step = scores["weighted_mape"].unstack("step")[HOURS]
+    held_out = by_step.cumsum(axis=1) / HOURS
+    found = []
     for number, (model, label) in enumerate(MODELS.items(), 2):
         for level, name in LEVELS.items():
-            ours = so_far(scores, model, level).loc[list(METHODS)].rename(METHODS)
-            ours["mean"] = means[f"{label} {name}"] = ours.mean(axis=1)
-            found.append(
-                Table(f"Figure {number}, {name}", f"Weighted MAPE of {label} over the first h hours.", ours, 2)
-            )
-    summary = Table("Figures 2 and 3", "Weighted MAPE, the mean over the nine horizons.", pd.DataFrame(means), 2, MEANS)
-    return [*found, summary, Table("Hours", "MAPE of the total's base forecasts.", totals(scores), 2, TOTALS)]
+            ours = held_out.loc[model, level].loc[list(METHODS)].rename(METHODS)
+            caption = f"Weighted MAPE of {label} over the first h hours."
+            found.append(Table(f"Figure {number}, {name}", caption, ours.assign(mean=ours.mean(axis=1)), 2))
+    caption = "Weighted MAPE, the mean over the nine horizons, {}."
+    return [
+        *found,
+        Table("Held out", caption.format("on the last nine hours"), means(held_out), 2),
+        Table("Past the end", caption.format("scored on the wrong hours"), means(past_the_end()), 2, MEANS),
+    ]
 
 
-def so_far(scores: pd.DataFrame, model: str, level: str) -> pd.DataFrame:
-    """Methods x horizons: the mean of the weighted MAPE over the steps up to each."""
-    by_step = scores.loc[(model, level), "weighted_mape"].unstack("step")[list(HOURS)]
-    return by_step.cumsum(axis=1) / np.array(HOURS)
-
-
-def totals(scores: pd.DataFrame) -> pd.DataFrame:
-    """Beside the held-out errors, those of forecasts for the h hours after the history, scored on its last h hours."""
-    last = observations(SPEC, KEYS).groupby("date")["value"].sum().to_numpy()
-    future = pd.read_parquet(output(SPEC) / "candidates.parquet").query("method == 'base' and level == 'total'")
+def past_the_end() -> pd.DataFrame:
+    """The forecasts for the h hours after the history, scored on its last h hours. The paper's figures look so."""
+    history, future = observations(SPEC, KEYS), pd.read_parquet(output(SPEC) / "candidates.parquet")
+    recent = history[history["date"] > history["date"].max() - pd.Timedelta(days=2)]
     columns = {}
-    for model, label in MODELS.items():
-        ahead = future[future["model"] == model].sort_values("date")["forecast"].to_numpy()
-        columns[f"{label}, held out"] = so_far(scores, model, "total").loc["base"].to_list()
-        columns[f"{label}, past the end"] = [100 * np.mean(np.abs(ahead[:h] / last[-h:] - 1)) for h in HOURS]
-    return pd.DataFrame(columns, index=HOURS)
+    for h in HOURS:
+        moved = future.assign(date=future["date"] - pd.Timedelta(hours=h))
+        scores = hts_core.evaluate(moved[moved["date"] <= recent["date"].max()], recent, "/".join(KEYS)).accuracy
+        columns[h] = scores[scores["step"].isna()].set_index(["model", "level", "method"])["weighted_mape"]
+    return pd.DataFrame(columns).sort_index()
+
+
+def means(by_horizon: pd.DataFrame) -> pd.DataFrame:
+    mean = by_horizon.mean(axis=1)
+    columns = {f"{MODELS[model]} {LEVELS[level]}": mean[model, level] for model in MODELS for level in LEVELS}
+    return pd.DataFrame(columns).loc[list(METHODS)].rename(METHODS)
