@@ -1,5 +1,11 @@
 """What can go wrong on the way into the lake. Each message is complete, and is shown without a traceback."""
 
+import shlex
+import sys
+from importlib.util import find_spec
+
+EXTRAS = {"dask": ("distributed>=2024.1", "prefect-dask>=0.3"), "s3": ("s3fs>=2025.1",)}
+
 
 class DataError(ValueError):
     """A file, a setting or a query is wrong, and trying again will not help."""
@@ -14,4 +20,7 @@ class LakeError(RuntimeError):
 
 
 def missing_extra(what: str, extra: str) -> str:
-    return f'{what} needs the extra "{extra}". Install it from the folder of htsflow with: pip install ".[{extra}]"'
+    """The command names the libraries and this very Python: there may be no checkout, and no active environment."""
+    python = shlex.quote(sys.executable)
+    install = f"{python} -m pip install" if find_spec("pip") else f"uv pip install --python {python}"
+    return f'{what} needs the extra "{extra}". Install it with: {install} {shlex.join(EXTRAS[extra])}'

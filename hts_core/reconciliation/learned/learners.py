@@ -1,5 +1,7 @@
 """The regressions, each with the ranges that it is tuned over. Their libraries are imported on first use."""
 
+import shlex
+import sys
 from collections.abc import Mapping
 from dataclasses import dataclass
 from importlib import import_module
@@ -11,6 +13,7 @@ import numpy as np
 from hts_core.errors import InputError, suggest
 
 Parameters = dict[str, Any]
+EXTRA = ("lightgbm>=4.6", "xgboost>=3" if sys.platform == "darwin" else "xgboost-cpu>=3")
 
 
 @dataclass(frozen=True)
@@ -71,9 +74,7 @@ class Recipe:
         learner = LEARNERS[self.name]
         module, _, kind = learner.estimator.partition(":")
         if find_spec(library := module.partition(".")[0]) is None:
-            raise InputError(
-                f'{self.name} needs {library}, which is missing. In the htsflow checkout, run: pip install ".[ml]"'
-            )
+            raise InputError(f'{self.name} needs {library}, of the extra "ml". Install it with: {_installing_extra()}')
         estimator = getattr(import_module(module), kind)(**learner.settings)
         known = estimator.get_params()
         if unknown := [name for name in self.parameters if name not in known]:
@@ -94,6 +95,12 @@ class Recipe:
         for point in qmc.Halton(len(ranges), rng=np.random.default_rng(self.seed)).random(self.budget - 1):
             trials.append({name: _between(*ranges[name], at) for name, at in zip(ranges, point, strict=True)})
         return sorted(trials, key=lambda trial: -trial.get("alpha", 0))
+
+
+def _installing_extra() -> str:
+    python = shlex.quote(sys.executable)
+    install = f"{python} -m pip install" if find_spec("pip") else f"uv pip install --python {python}"
+    return f"{install} {shlex.join(EXTRA)}"
 
 
 def _between(low: float, high: float, share: float) -> float:

@@ -130,7 +130,7 @@ def test_a_leaf_with_too_few_rows_keeps_its_base_forecast_and_is_named():
 
 def test_a_missing_library_is_named_with_the_command_that_installs_it(monkeypatch):
     monkeypatch.setitem(sys.modules, "lightgbm", None)
-    with pytest.raises(hts_core.InputError, match=r'needs lightgbm.*pip install "\.\[ml\]"'):
+    with pytest.raises(hts_core.InputError, match=r"needs lightgbm.*pip install .*lightgbm>="):
         hts_core.forecast(*sample("nested"), methods="ml_lightgbm")
 
 
