@@ -82,8 +82,7 @@ class Batch:
         }
 
         def compute() -> Output:
-            found = zip(self.stored, fit_blocks(views, at), strict=True)
-            return Output({str(origin): save_fits(lake, fits) for origin, fits in found})
+            return Output(dict(zip(map(str, self.stored), save_fits(lake, fit_blocks(views, at)), strict=True)))
 
         return reuse_or_compute(lake, "batch", inputs, compute, self.force)
 

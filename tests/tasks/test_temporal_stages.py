@@ -4,7 +4,10 @@ import numpy as np
 import pandas as pd
 
 import hts_core
+from data_lake.lake import Lake
+from hts_core.models.fitting import Fits
 from tasks.stages.fit import files_of
+from tasks.stored_fits import load_fits, save_fits
 from tests.hts_core.temporal.cases import assert_adds_up
 from tests.tasks.runs import computed, published, run_stages, sql
 
@@ -31,3 +34,18 @@ def test_origins_that_share_a_fit_share_a_file_at_longer_spans(tmp_path, sales):
     [model] = run.spec.model_choices
     found = [[len(files_of(run.outputs["fit"], model, origin, span)) for origin in (30, 36, 42)] for span in (1, 3)]
     assert found == [[1, 1, 1], [1, 0, 0]]
+
+
+def test_residuals_that_later_origins_extend_are_stored_once(tmp_path):
+    lake, residuals = Lake(tmp_path), np.random.default_rng(0).normal(size=(2, 9000))
+    residuals[0, 5] = np.nan
+    given = [residuals[:, :7000], residuals[:, :8000], residuals, residuals + 1]
+    models = pd.DataFrame({"model": ["naive"] * 2})
+    keys = save_fits(lake, (Fits(np.full((2, 3), at), one, models) for at, one in enumerate(given)))
+    assert sum(len(lake.read(key)) for key in keys[:2]) < len(lake.read(keys[2])) / 10
+    for at, (key, one) in enumerate(zip(keys, given, strict=True)):
+        found = load_fits(lake, [key])
+        assert (found.forecasts == at).all()
+        np.testing.assert_array_equal(found.residuals, one)
+    mixed = load_fits(lake, [keys[0], *save_fits(lake, [load_fits(lake, keys[:1])])])
+    np.testing.assert_array_equal(mixed.residuals, np.vstack([given[0]] * 2))
