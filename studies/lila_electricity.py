@@ -16,11 +16,12 @@ HELD_OUT = {
     "ARIMA 1-3": [1.035, 1.060, 0.955, 1.001, 1.060, 0.974, 3.040, 3.257],
     "ARIMA 1-4": [1.020, 1.052, 0.998, 1.010, 1.052, 0.984, 2.879, 3.019],
 }
+# Table 4.6 has the labels of its two top-down rows exchanged. Here they are put back.
 ROLLING = {
-    "RMSE 1": [0.987, 1.012, 0.998, 0.995, 1.012, 0.991, 3.898, 3.741],
-    "RMSE 2": [1.008, 1.025, 1.018, 0.997, 1.025, 0.992, 3.246, 3.108],
-    "RMSE 3": [1.018, 1.065, 0.979, 0.992, 1.065, 0.982, 3.293, 3.128],
-    "RMSE 4": [1.056, 1.14, 0.949, 0.974, 1.14, 0.973, 2.998, 2.902],
+    "RMSE 1": [0.987, 1.012, 0.998, 0.995, 1.012, 0.991, 3.741, 3.898],
+    "RMSE 2": [1.008, 1.025, 1.018, 0.997, 1.025, 0.992, 3.108, 3.246],
+    "RMSE 3": [1.018, 1.065, 0.979, 0.992, 1.065, 0.982, 3.128, 3.293],
+    "RMSE 4": [1.056, 1.14, 0.949, 0.974, 1.14, 0.973, 2.902, 2.998],
 }
 # The left half of Table 5.2 repeats that of Table 5.5, and is left out.
 BY_REGION = {
@@ -49,8 +50,8 @@ def held_out(path: Path) -> list[Table]:
 
 
 def rolling(path: Path) -> list[Table]:
-    """For every horizon the first fit ends with April 2021, and the last forecast is of November."""
-    runs = {h: backtest("lila-electricity", path, models=["ets"], horizon=h, backtest=8 - h) for h in (1, 2, 3, 4)}
+    """For every horizon the first fit ends with May 2021. The thesis says April, but its figures are May's."""
+    runs = {h: backtest("lila-electricity", path, models=["ets"], horizon=h, backtest=7 - h) for h in (1, 2, 3, 4)}
     ours = pd.DataFrame(
         {f"{metric} {h}": relative(runs[h], "ets", metric, METHODS, h) for metric in METRICS for h in runs}
     )

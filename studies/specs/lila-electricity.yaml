@@ -1,4 +1,4 @@
-description: Lila (2023), Tables 4.2 and 4.3. The last 4 months are held out; the tables' left halves hold out 3
+description: Lila (2023), Tables 4.2 and 4.3, with 4 months held out. Table 4.6 has 7 - h origins for the horizon h
 source: {type: epe}
 structure: class/region
 until: 2021-11
