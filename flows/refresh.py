@@ -22,7 +22,7 @@ def stages(run: Run) -> None:
         checked = check(run, ingested)
         fitted = fit(run, checked)
         reconciled = reconcile(run, checked, fitted)
-        evaluated = evaluate(run, checked, reconciled)
+        evaluated = evaluate(run, checked, fitted, reconciled)
         published = publish(run, checked, fitted, reconciled, evaluated)
         track(run, published)
 

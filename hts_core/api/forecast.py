@@ -5,18 +5,22 @@ from typing import Any
 
 import pandas as pd
 
-from hts_core.evaluation.accuracy import score
+from hts_core.selection.rule import Decision
 from hts_core.settings import Settings
 from hts_core.steps.checking import check_methods
+from hts_core.steps.concluding import check_conclusion, conclude
 from hts_core.steps.fitting import LocalFits
+from hts_core.steps.outcome import diagnostics_of, tables_of
 from hts_core.steps.planning import make_plan, prepare
-from hts_core.steps.reconciling import forecast_table
 from hts_core.validation import validated
 
 
 @dataclass(frozen=True, eq=False)
 class Forecast:
-    """What a run publishes. `candidates` holds every model and method; `diagnostics` are the published one's."""
+    """What a run publishes. `candidates` holds every model and method; `diagnostics` are the published one's.
+
+    `decision` says which that is and why. `paths` is None unless `uncertainty.paths` asks for some.
+    """
 
     forecasts: pd.DataFrame
     accuracy: pd.DataFrame
@@ -24,27 +28,32 @@ class Forecast:
     models: pd.DataFrame
     diagnostics: dict[str, Any]
     notes: tuple[str, ...]
+    decision: Decision
+    accuracy_by_series: pd.DataFrame
+    significance: pd.DataFrame
+    paths: pd.DataFrame | None = None
 
 
 def forecast(
     history: pd.DataFrame, structure: str | None = None, horizon: int | None = None, **settings: Any
 ) -> Forecast:
-    """Fit, reconcile and backtest as `htsflow run` does, in memory.
+    """Fit, reconcile, backtest and choose as `htsflow run` does, in memory.
 
-    `settings` are keys of a spec, such as `models`, `methods`, `backtest`, `regressors`, `missing` and `nonnegative`.
+    `settings` are keys of a spec, such as `models`, `methods`, `backtest`, `intervals`, `publish` and `temporal`.
     """
     chosen = validated(Settings, {"structure": structure, "horizon": horizon, **settings})
     past = prepare(history, chosen)
     check_methods(lambda: past, chosen)
+    check_conclusion(lambda: past, chosen)
     plan = make_plan(past, chosen)
     fits = LocalFits(past, plan, chosen)
     candidates = fits.reconciled()
-    diagnostics = dict(candidates.diagnostics[candidates.published])
+    conclusion = conclude(past, plan, chosen, candidates.forecasts, fits.at)
+    diagnostics = diagnostics_of(conclusion.decision, candidates.diagnostics)
     return Forecast(
-        forecast_table(past, candidates, [candidates.published]),
-        score(past, plan.backtest, candidates.backtest),
-        forecast_table(past, candidates, list(candidates.forecasts)),
-        fits.models(),
-        diagnostics,
-        (*past.notes, *plan.notes, *fits.notes(), *diagnostics["notes"]),
+        models=fits.models(),
+        diagnostics=diagnostics,
+        notes=(*past.notes, *plan.notes, *fits.notes(), *diagnostics["notes"]),
+        decision=conclusion.decision,
+        **tables_of(past, plan.ahead, conclusion),
     )

@@ -8,11 +8,17 @@ from hts_core.choices import Choice, Named
 from hts_core.models import MODELS
 from hts_core.models.regressors import Rule
 
+DEFAULT_MODELS = ("ets", "arima", "theta", "mstl")
+
 
 class ModelSettings(BaseModel):
-    models: tuple[Any, ...] = ("ets",)
+    models: tuple[Any, ...] = DEFAULT_MODELS
     regressors: Any = None
     regressor_aggregation: dict[str, Rule] = {}
+
+    @property
+    def has_default_models(self) -> bool:
+        return self.models == DEFAULT_MODELS
 
     @property
     def model_choices(self) -> list[Choice]:

@@ -8,9 +8,11 @@ from hts_core.arrays import Matrix
 from hts_core.choices import Choice, Named
 from hts_core.reconciliation import METHODS
 
+DEFAULT_METHODS = ("mint_shrink", "wls_struct")
+
 
 class MethodSettings(BaseModel):
-    methods: tuple[Any, ...] = ("mint_shrink",)
+    methods: tuple[Any, ...] = DEFAULT_METHODS
     nonnegative: bool | None = None
     bounds: Any = None
     fixed: Any = None
@@ -18,6 +20,10 @@ class MethodSettings(BaseModel):
 
     def is_nonnegative(self, history: Matrix) -> bool:
         return not (history < 0).any() if self.nonnegative is None else self.nonnegative
+
+    @property
+    def has_default_methods(self) -> bool:
+        return self.methods == DEFAULT_METHODS
 
     @property
     def method_choices(self) -> list[Choice]:

@@ -9,7 +9,7 @@ import pandas as pd
 
 from hts_core.evaluation.accuracy import BASE
 from hts_core.evaluation.bands import named
-from hts_core.steps.outcome import Decision
+from hts_core.selection.rule import Decision
 from hts_core.structure.expression import ALL_LEVELS
 from tasks.report.subject import Subject
 from tasks.report.wording import UNDEFINED, candidate_name, figure, percent

@@ -8,6 +8,7 @@ from data_lake.vintages import Vintage
 from hts_core.history.changes import Changes, Edition, compare
 from hts_core.history.outliers import outlier_notes
 from hts_core.steps.checking import check_methods
+from hts_core.steps.concluding import check_conclusion
 from hts_core.steps.fitted import check_models
 from hts_core.steps.planning import Plan, make_plan
 from tasks.errors import RunError
@@ -45,6 +46,7 @@ def check(run: Run, ingested: Output) -> Output:
     output = run.cached("check", inputs, lambda: _examine(run, ref, vintage, previous))
     settings = run.settings
     check_methods(ref.load, settings)
+    check_conclusion(ref.load, settings)
     check_models(ref.load, settings, plan_of(output).ahead.whole)
     if not is_settled:
         _stop_at_large_revision(run, output)

@@ -6,20 +6,20 @@ from dataclasses import replace
 import pandas as pd
 
 from data_lake.lake import Record
+from hts_core.selection.field import Field
 from hts_core.steps.fitted import models_table
-from hts_core.steps.outcome import Decision, Outcome
-from hts_core.steps.reconciling import forecast_table
+from hts_core.steps.outcome import Outcome, diagnostics_of
 from tasks.export import read_accuracy
 from tasks.export.runs import export_run
 from tasks.run import Run, stage
 from tasks.run_records import now
 from tasks.stage_records import PUBLISHED, Output, digest_of
 from tasks.stages.check import history_ref, identity, plan_of
-from tasks.stages.fit import files_of
+from tasks.stages.evaluate import decision_of, published_limits
+from tasks.stages.fit import fitted_models
 from tasks.stages.hindsight import look_back
 from tasks.stages.reporting import save_report
 from tasks.stored import load_candidates
-from tasks.stored_fits import load_fits
 
 
 @stage
@@ -27,8 +27,7 @@ def publish(run: Run, checked: Output, fitted: Output, reconciled: Output, evalu
     record, log = run.record, run.lake.log(run.spec.name, "published")
     # The same numbers from the same data are one forecast, and are not published twice.
     first, last = checked.facts["first_date"], checked.facts["last_date"]
-    names = [entry["candidate"] for entry in reconciled.facts["candidates"]]
-    content = digest_of([record.vintage, first, last, names, reconciled.files])
+    content = digest_of([record.vintage, first, last, evaluated.files])
     earlier = _before(log, content, record.run_id)
 
     inputs = {
@@ -68,25 +67,16 @@ def _tables(
     run: Run, checked: Output, fitted: Output, reconciled: Output, evaluated: Output, earlier: Sequence[Record]
 ) -> Output:
     lake, history = run.lake, history_ref(run, checked).load()
-    candidates = load_candidates(lake, reconciled)
-    accuracy = read_accuracy(lake, evaluated.files["accuracy"])
-    end = plan_of(checked).origins[-1]
-    models = [
-        models_table(history, model, load_fits(lake, files_of(fitted, model, end)).models)
-        for model in run.spec.model_choices
-    ]
-    hindsight = look_back(run, history, candidates.forecasts[candidates.published][-1], earlier)
+    plan, decision, candidates = plan_of(checked), decision_of(evaluated), load_candidates(lake, reconciled)
+    each = (models_table(history, model, fitted_models(lake, fitted, model, plan)) for model in run.spec.model_choices)
+    models = pd.concat(each, ignore_index=True)
+    forecasts = Field.of(run.spec).with_blends(candidates.forecasts)
+    limits = published_limits(run, evaluated, len(history.hierarchy))
+    outcome = Outcome(history, plan, forecasts, decision, limits, read_accuracy(lake, evaluated.files["accuracy"]))
+    hindsight = look_back(run, history, forecasts[decision.model, decision.method][-1], earlier)
     told = {kind: [*getattr(run.record, kind), *hindsight.facts[kind]] for kind in ("notes", "warnings")}
-    model, method = candidates.published
-    decision = Decision(model, method, (model,), (method,), "It was named first.", (model, method))
-    outcome = Outcome(history, plan_of(checked), candidates.forecasts, decision, {}, accuracy)
-    report_files = save_report(run, checked, outcome, pd.concat(models, ignore_index=True), hindsight, told)
-    files = {
-        "forecasts": lake.save_table(PUBLISHED, forecast_table(history, candidates, [candidates.published])),
-        "candidates": lake.save_table(PUBLISHED, forecast_table(history, candidates, list(candidates.forecasts))),
-        "accuracy": lake.save_table(PUBLISHED, accuracy),
-        "models": lake.save_table(PUBLISHED, pd.concat(models, ignore_index=True)),
-        **report_files,
-    }
-    facts = {"model": model, "method": method, "diagnostics": candidates.diagnostics[model, method]}
+    files = {name: lake.save_table(PUBLISHED, lake.read_table(key)) for name, key in evaluated.files.items()}
+    files["models"] = lake.save_table(PUBLISHED, models)
+    files |= save_report(run, checked, outcome, models, hindsight, told)
+    facts = {**evaluated.facts["decision"], "diagnostics": diagnostics_of(decision, candidates.diagnostics)}
     return Output(files | hindsight.files, facts | hindsight.facts)

@@ -26,7 +26,7 @@ def carry_out(run):
         checked = check(run, ingest(run))
         fitted = fit(run, checked)
         reconciled = reconcile(run, checked, fitted)
-        publish(run, checked, fitted, reconciled, evaluate(run, checked, reconciled))
+        publish(run, checked, fitted, reconciled, evaluate(run, checked, fitted, reconciled))
     return run
 
 

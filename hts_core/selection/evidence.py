@@ -1,0 +1,87 @@
+"""How much better than another a candidate has been, by the errors that were known at an origin."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from hts_core.arrays import Mask, Matrix, Vector, ratio
+from hts_core.errors import InputError, suggest
+from hts_core.evaluation.actuals import Actuals
+from hts_core.evaluation.backtest_cells import Cells
+from hts_core.evaluation.metrics import cell_losses, from_mean_loss
+from hts_core.structure import Hierarchy
+
+# A series that one candidate happens to hit exactly must not outweigh all the others.
+_MOST_RATIO = 10.0
+
+
+@dataclass(frozen=True)
+class Evidence:
+    """`gain` is minus the weighted mean, over series, of the log of the ratio of their errors.
+
+    `scatter` is how much that varies from one forecast period to another, and `horizons` how many horizons'
+    worth of periods were scored: errors within one horizon are largely the same error.
+    """
+
+    gain: float
+    scatter: float
+    horizons: float
+
+
+def node_weights(hierarchy: Hierarchy, by_level: Mapping[str, float] | None) -> Vector:
+    """Every series alike, or each level's weight shared among its series."""
+    if by_level is None:
+        return np.ones(len(hierarchy))
+    for level in by_level:
+        if level not in hierarchy.level_names:
+            raise InputError(f'publish.weights: there is no level "{level}". {suggest(level, hierarchy.level_names)}')
+    weights = np.array([by_level.get(level, 0.0) for level in hierarchy.level_names])
+    return (weights / np.bincount(hierarchy.level))[hierarchy.level]
+
+
+class Comparison:
+    """Candidates against one rival. Forecasts are the backtest's: origins x nodes x columns."""
+
+    def __init__(self, cells: Cells, actuals: Actuals, rival: Matrix, metric: str, weights: Vector) -> None:
+        self._cells, self._actuals, self._metric, self._weights = cells, actuals, metric, weights
+        self._rival = cell_losses(metric, actuals, rival)
+        self._rival_misses = self._misses(rival)
+
+    def over_time(self, forecasts: Matrix, origins: Sequence[int]) -> list[Evidence | None]:
+        """The evidence for `forecasts` as it stood at each origin; None while there is none."""
+        losses = cell_losses(self._metric, self._actuals, forecasts)
+        scored = ~np.isnan(losses)
+        # Where both are exact but for rounding, the ratio of their errors means nothing.
+        telling = scored & (self._rival_misses | self._misses(forecasts))
+        parts = np.where(telling, losses, 0.0), np.where(telling, self._rival, 0.0), scored
+        # Nodes x (origins x columns), so that what was known at an origin is a choice of columns.
+        own, rival, counted = (np.moveaxis(part, 1, 0).reshape(losses.shape[1], -1) for part in parts)
+        return [self._at(origin, own, rival, counted) for origin in origins]
+
+    def _misses(self, forecasts: Matrix) -> Mask:
+        return np.abs(self._actuals.values - forecasts) > 1e-11 * np.abs(self._actuals.values)
+
+    def _at(self, origin: int, own: Matrix, rival: Matrix, counted: Matrix) -> Evidence | None:
+        known, spans = self._cells.known_at(origin), self._cells.ahead.spans
+        found = []
+        for span in spans:
+            which = (known & (self._cells.ahead.span == span)).ravel()
+            if which.any() and (one := self._in_a_span(own[:, which], rival[:, which], counted[:, which])):
+                found.append(one)
+        if not found:
+            return None
+        gain, scatter = np.mean(found, axis=0)
+        return Evidence(float(gain), float(scatter), self._cells.periods_known_at(origin) / self._cells.ahead.periods)
+
+    def _in_a_span(self, own: Matrix, rival: Matrix, counted: Matrix) -> tuple[float, float] | None:
+        ours, theirs, count = own.sum(axis=1), rival.sum(axis=1), counted.sum(axis=1)
+        weights = self._weights * (ours + theirs > 0)
+        if not weights.any():
+            return None
+        weights /= weights.sum()
+        ratios = np.clip(from_mean_loss(self._metric, ratio(ours, theirs, np.inf)), 1 / _MOST_RATIO, _MOST_RATIO)
+        # The first-order share of each cell in the logarithm. A difference that is the same throughout has no scatter.
+        shares = (weights * ratio(count, theirs, 0.0)) @ rival - (weights * ratio(count, ours, 0.0)) @ own
+        power = np.log(from_mean_loss(self._metric, np.array(np.e)))
+        return float(-weights @ np.log(ratios)), float(power * np.sqrt(np.mean(shares**2)))

@@ -1,0 +1,1 @@
+"""Prediction intervals and sample paths around any forecast that adds up."""

@@ -1,0 +1,115 @@
+"""The distribution of every candidate's forecasts, at every origin, from what was known there."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
+from functools import cache, cached_property, lru_cache
+
+import numpy as np
+
+from hts_core.arrays import Matrix, Vector, ratio
+from hts_core.evaluation.backtest_cells import Cells
+from hts_core.evaluation.backtested import BASE
+from hts_core.evaluation.bands import Bands, Limits
+from hts_core.reconciliation.problem import Problem
+from hts_core.uncertainty.calibration import Calibration, normal_widths
+from hts_core.uncertainty.paths import sample_paths
+from hts_core.uncertainty.room import room
+from hts_core.uncertainty.settings import UncertaintySettings
+from hts_core.uncertainty.spread import Spread
+
+Candidate = tuple[str, str]
+# The CRPS is twice the mean pinball loss over all quantiles. These intervals' limits are 20 of them, evenly spaced.
+_GRID = np.arange(0.05, 1.0, 0.1)
+# Paths keep the shape of the residuals, so one factor calibrates them: that of this interval.
+_SCALING = np.array([0.8])
+
+
+class Intervals:
+    """`forecasts` are origins x nodes x columns: the backtest's origins, then the `end` of the history.
+
+    Given an origin, `spread_at` has a model's spread there, and `limits_at` a problem with the constraints.
+    """
+
+    def __init__(
+        self,
+        settings: UncertaintySettings,
+        forecasts: Mapping[Candidate, Matrix],
+        cells: Cells,
+        end: int,
+        actuals: Matrix,
+        spread_at: Callable[[str, int], Spread],
+        limits_at: Callable[[int], Problem],
+    ) -> None:
+        self._coverages, self._how = settings.intervals, settings.uncertainty
+        self._forecasts, self._cells, self._actuals = forecasts, cells, actuals
+        self._origins, self._ahead = [*cells.origins, end], cells.ahead
+        # A spread holds its residuals, so only its two small matrices are kept for long.
+        self._spread_at, self._limits_at = lru_cache(maxsize=1)(spread_at), cache(limits_at)
+        self._moments = cache(lambda model, origin: self._spread_at(model, origin).over(cells.ahead))
+        self._room = cache(lambda origin: room(self._limits_at(origin), cells.ahead))
+        self._calibration = lru_cache(maxsize=2)(self._calibrate)
+
+    def latest(self, candidate: Candidate) -> Limits:
+        if not self._coverages:
+            return {}
+        limits = self._quantiles(candidate, len(self._origins) - 1, np.array(self._coverages) / 100)
+        return dict(zip(self._coverages, limits, strict=True))
+
+    def backtest(self, picks: Sequence[Candidate]) -> Bands | None:
+        """The bands of a candidate for each origin of the backtest."""
+        if not self._coverages:
+            return None
+        wanted, shape = np.append(np.array(self._coverages) / 100, _GRID), self._actuals.shape
+        limits, crps = {coverage: (np.empty(shape), np.empty(shape)) for coverage in self._coverages}, np.zeros(shape)
+        for at, (candidate, actual) in enumerate(zip(picks, self._actuals, strict=True)):
+            found = self._quantiles(candidate, at, wanted)
+            for (lower, upper), (low, high) in zip(limits.values(), found, strict=False):
+                lower[at], upper[at] = low, high
+            for coverage, (low, high) in zip(_GRID, found[len(limits) :], strict=True):
+                crps[at] += (1 - coverage) / 2 * (high - low) + np.abs(actual - np.clip(actual, low, high))
+        return Bands(limits, crps / len(_GRID))
+
+    def paths(self, candidate: Candidate, count: int, at: int = -1) -> Matrix:
+        """`count` x nodes x columns, which add up."""
+        origin = self._origins[at]
+        deviations = self._deviations(candidate, at) * self._widths(candidate, at, _SCALING)[0][self._level]
+        around = replace(self._limits_at(origin), base=self._forecasts[candidate][at])
+        spread = self._spread_at(candidate[0], origin)
+        return sample_paths(around, self._ahead, spread, deviations / normal_widths(_SCALING), count, self._how.seed)
+
+    def _quantiles(self, candidate: Candidate, at: int, coverages: Vector) -> list[tuple[Matrix, Matrix]]:
+        forecast = self._forecasts[candidate][at]
+        if self._how.method == "bootstrap" and candidate[1] != BASE:
+            shares = np.column_stack([0.5 - coverages / 2, 0.5 + coverages / 2])
+            found = np.quantile(self.paths(candidate, self._how.samples, at), shares, axis=0)
+            return [(np.minimum(low, forecast), np.maximum(high, forecast)) for low, high in found]
+        least, most = self._room(self._origins[at])
+        # Base forecasts know of no constraints, and may lie outside.
+        least, most = np.minimum(least, forecast), np.maximum(most, forecast)
+        deviations = self._deviations(candidate, at)
+        halves = (deviations * width[self._level] for width in self._widths(candidate, at, coverages))
+        return [(np.maximum(forecast - half, least), np.minimum(forecast + half, most)) for half in halves]
+
+    def _deviations(self, candidate: Candidate, at: int) -> Matrix:
+        """The root of the expected squared error: the variance, and the forecast's distance from the mean.
+
+        This asks nothing of how the forecast was made, so it serves the non-linear methods too.
+        """
+        centre, deviations = self._moments(candidate[0], self._origins[at])
+        return np.hypot(deviations, self._forecasts[candidate][at] - centre)
+
+    def _widths(self, candidate: Candidate, at: int, coverages: Vector) -> Matrix:
+        if self._how.calibrate and len(self._cells.origins):
+            return self._calibration(candidate).widths(self._origins[at], coverages)
+        return np.tile(normal_widths(coverages)[:, None, None], (1, self._level.max() + 1, 1))
+
+    def _calibrate(self, candidate: Candidate) -> Calibration:
+        errors = np.abs(self._actuals - self._forecasts[candidate][:-1])
+        deviations = np.stack([self._deviations(candidate, at) for at in range(len(errors))])
+        # Where a deviation is mere rounding, the ratio would be too.
+        deviations[deviations <= 1e-10 * np.abs(self._forecasts[candidate][:-1])] = 0.0
+        return Calibration(self._cells, ratio(errors, deviations), self._level)
+
+    @cached_property
+    def _level(self) -> np.ndarray:
+        return self._limits_at(self._origins[-1]).hierarchy.level

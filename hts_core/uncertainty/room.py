@@ -1,0 +1,43 @@
+"""The values that each node can take, given the constraints on all of them."""
+
+import numpy as np
+from scipy import sparse
+
+from hts_core.arrays import Matrix, Sparse
+from hts_core.horizon import Horizon
+from hts_core.reconciliation.problem import Problem
+
+_PASSES = 3
+
+
+def room(problem: Problem, ahead: Horizon) -> tuple[Matrix, Matrix]:
+    """The least and the most for every column. A part cannot exceed a capped whole, for example."""
+    if problem.bounds is None:
+        shape = problem.base.shape
+        return np.broadcast_to(0.0 if problem.nonnegative else -np.inf, shape), np.broadcast_to(np.inf, shape)
+    lower, upper = (limit.copy() for limit in problem.limits)
+    for _ in range(_PASSES):
+        for column in range(len(ahead)):
+            low, high = _implied(problem.hierarchy.constraints, lower[:, column], upper[:, column])
+            lower[:, column], upper[:, column] = np.maximum(lower[:, column], low), np.minimum(upper[:, column], high)
+    periods = ahead.columns(1)
+    return np.maximum(lower, ahead.blocks(lower[:, periods])), np.minimum(upper, ahead.blocks(upper[:, periods]))
+
+
+def _implied(constraints: Sparse, lower: Matrix, upper: Matrix) -> tuple[Matrix, Matrix]:
+    """Each term of an equation is minus the sum of the others, whose bounds so bound it."""
+    terms = sparse.coo_array(constraints)
+    terms.eliminate_zeros()
+    (row, node), weight = terms.coords, terms.data
+    ends = np.sort([weight * lower[node], weight * upper[node]], axis=0)
+
+    def others(values: Matrix, infinity: float) -> Matrix:
+        is_open = np.isinf(values)
+        finite = np.where(is_open, 0.0, values)
+        return np.where(np.bincount(row, is_open)[row] > is_open, infinity, np.bincount(row, finite)[row] - finite)
+
+    least, most = np.sort([-others(ends[0], -np.inf) / weight, -others(ends[1], np.inf) / weight], axis=0)
+    low, high = np.full(len(lower), -np.inf), np.full(len(lower), np.inf)
+    np.maximum.at(low, node, least)
+    np.minimum.at(high, node, most)
+    return low, high
