@@ -39,8 +39,8 @@ def reconcile(run: Run, checked: Output, fitted: Output) -> Output:
 
 
 @task(cache_policy=NO_CACHE, persist_result=False, task_run_name="evaluate")
-def evaluate(run: Run, checked: Output, reconciled: Output) -> Output:
-    return _logged(evaluating.evaluate(run, checked, reconciled))
+def evaluate(run: Run, checked: Output, fitted: Output, reconciled: Output) -> Output:
+    return _logged(evaluating.evaluate(run, checked, fitted, reconciled))
 
 
 @task(cache_policy=NO_CACHE, persist_result=False, task_run_name="publish")

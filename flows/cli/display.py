@@ -3,20 +3,25 @@
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 
+import pandas as pd
 from rich import box
 from rich.console import Console
 from rich.progress import BarColumn, Progress, SpinnerColumn, TextColumn, TimeElapsedColumn
 from rich.table import Table
 
+from hts_core.evaluation.backtested import BASE
+from hts_core.selection.rule import AUTO, Decision
 from hts_core.structure.expression import ALL_LEVELS
 from tasks.export import read_accuracy
 from tasks.report import figure
 from tasks.run import Run, Watcher
 from tasks.run_records import StageEntry
+from tasks.stages.evaluate import decision_of
 
 console = Console(markup=False, emoji=False, highlight=False)
 # run.json and the report have the whole text.
 _LONGEST_NOTE = 400
+_LEADERS = 6
 _COLOURS = {"computed": "green", "reused": "blue", "failed": "red"}
 
 
@@ -89,15 +94,8 @@ def show_notes(run: Run) -> None:
 
 def show_results(run: Run) -> None:
     record, facts = run.record, run.outputs["check"].facts
-    accuracy = read_accuracy(run.lake, run.outputs["evaluate"].files["accuracy"])
-    pooled = accuracy[accuracy["step"].isna() & (accuracy["level"] == ALL_LEVELS)]
-    if len(pooled):
-        say()
-        rows = (
-            [row.model, row.method, *map(figure, (row.rmse, row.mape, row.mase, row.rel_rmse))]
-            for row in pooled.itertuples()
-        )
-        show_table(["model", "method", "RMSE", "MAPE %", "MASE", "RMSE / base"], rows, right=range(2, 6))
+    decision = decision_of(run.outputs["evaluate"])
+    _show_leaders(read_accuracy(run.lake, run.outputs["evaluate"].files["accuracy"]), decision)
     say()
     show_notes(run)
     verb = "Published" if record.published else "Unchanged, so not published again:"
@@ -105,5 +103,29 @@ def show_results(run: Run) -> None:
         f"{verb} {record.model} + {record.method}, {facts['nodes']:,} nodes, {facts['horizon']} periods ahead.",
         "bold",
     )
+    if len(decision.models) * len(decision.methods) > 1:
+        say(f"Blend:  the mean of {', '.join(decision.models)}, reconciled by {', '.join(decision.methods)}.")
+    say(f"Why:    {decision.reason}")
     say(f"Files:  {run.out} (forecasts.csv, accuracy.csv, report.html, ...)")
     say(f"Run:    {record.run_id}; `htsflow ui` shows it in Prefect and MLflow.")
+
+
+def _show_leaders(accuracy: pd.DataFrame, decision: Decision) -> None:
+    """The best candidates at single periods, and whatever bears on the published one."""
+    pooled = accuracy[accuracy["step"].isna() & (accuracy["level"] == ALL_LEVELS)]
+    pooled = pooled[pooled["span"] == 1] if "span" in pooled else pooled
+    roles = {decision.scored_as: "as chosen then", (decision.model, decision.method): "published"}
+    roles.setdefault((decision.model, BASE), "before reconciling")
+    covered = [name for name in pooled.columns if name.startswith("coverage_")]
+    rows = []
+    for rank, row in enumerate(pooled.sort_values(["mase", "rmse"], kind="stable").to_dict("records")):
+        name = row["model"], row["method"]
+        if name in roles or (rank < _LEADERS and row["model"] != AUTO):
+            figures = (figure(row[column]) for column in ("rmse", "mape", "mase", "rel_rmse"))
+            rows.append([*name, *figures, *(f"{row[column]:.0f}" for column in covered), roles.get(name, "")])
+    if rows:
+        say()
+        headings = ["RMSE", "MAPE %", "MASE", "RMSE / base", *(f"in {name[9:]}%" for name in covered)]
+        show_table(["model", "method", *headings, ""], rows, right=range(2, 2 + len(headings)))
+        if len(rows) < len(pooled):
+            say(f"accuracy.csv has all {len(pooled):,} candidates.", "dim")

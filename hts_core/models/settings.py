@@ -8,7 +8,7 @@ from hts_core.choices import Choice, Named
 from hts_core.models import MODELS
 from hts_core.models.regressors import Rule
 
-DEFAULT_MODELS = ("ets", "arima", "theta", "mstl")
+DEFAULT_MODELS = ("ets", "arima", "theta", "robust_ets", "mstl")
 
 
 class ModelSettings(BaseModel):

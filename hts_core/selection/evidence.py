@@ -83,5 +83,5 @@ class Comparison:
         ratios = np.clip(from_mean_loss(self._metric, ratio(ours, theirs, np.inf)), 1 / _MOST_RATIO, _MOST_RATIO)
         # The first-order share of each cell in the logarithm. A difference that is the same throughout has no scatter.
         shares = (weights * ratio(count, theirs, 0.0)) @ rival - (weights * ratio(count, ours, 0.0)) @ own
-        power = np.log(from_mean_loss(self._metric, np.array(np.e)))
+        power = np.log2(from_mean_loss(self._metric, np.array(2.0)))
         return float(-weights @ np.log(ratios)), float(power * np.sqrt(np.mean(shares**2)))

@@ -16,7 +16,8 @@ from hts_core.selection.settings import Publish
 AUTO = "auto"
 # A backtest of one horizon cannot see how much a lead varies from one horizon to the next. This stands in for it.
 _UNSEEN_SCATTER = 0.05
-_STANDARD_ERRORS = 2.0
+# A blend is hard to beat, and so gets more benefit of the doubt than whatever a user named first.
+_STANDARD_ERRORS = {True: 2.0, False: 1.0}
 
 
 @dataclass(frozen=True)
@@ -36,8 +37,9 @@ class Decision:
     metric: str = "rmse"
 
 
-def needed_gain(evidence: Evidence) -> float:
-    return _STANDARD_ERRORS * float(np.hypot(evidence.scatter, _UNSEEN_SCATTER) / np.sqrt(evidence.horizons))
+def needed_gain(evidence: Evidence, safe: Candidate) -> float:
+    error = np.hypot(evidence.scatter, _UNSEEN_SCATTER) / np.sqrt(evidence.horizons)
+    return _STANDARD_ERRORS[BLEND in safe] * float(error)
 
 
 def choose(
@@ -60,7 +62,7 @@ def choose(
     picks = []
     for at in range(len(origins)):
         known = {other: found for other in evidence if (found := evidence[other][at])}
-        clear = [other for other, found in known.items() if found.gain > needed_gain(found)]
+        clear = [other for other, found in known.items() if found.gain > needed_gain(found, safe)]
         # Among those that are clearly better, rounding must not decide.
         picks.append(max(clear, key=lambda other: round(known[other].gain, 9), default=safe))
 
@@ -81,7 +83,7 @@ def _reason(field: Field, publish: Publish, pick: Candidate, known: Mapping[Cand
         return f"It is {role}, and {why} whether another candidate is better."
     over, metric = f"Over {counted(origins, 'backtest origin')}", publish.metric.upper()
     best = pick if pick != safe else max(known, key=lambda other: round(known[other].gain, 9))
-    gain, needed = (-np.expm1(-value) for value in (known[best].gain, needed_gain(known[best])))
+    gain, needed = (-np.expm1(-value) for value in (known[best].gain, needed_gain(known[best], safe)))
     if pick != safe:
         return (
             f"{over} its {metric} was {gain:.1%} lower than that of {' + '.join(safe)}, {role}. "

@@ -37,15 +37,6 @@ class Candidates:
     diagnostics: Mapping[Candidate, Mapping[str, Any]]
     ahead: Horizon | None = None
 
-    @property
-    def backtest(self) -> dict[Candidate, Matrix]:
-        return {candidate: values[:-1] for candidate, values in self.forecasts.items()}
-
-    @property
-    def published(self) -> Candidate:
-        """The first model named, with the first method named."""
-        return next(candidate for candidate in self.forecasts if candidate[1] != BASE)
-
 
 class FitsAt(Protocol):
     def __call__(self, model: Choice, origin: int, span: int = 1, /) -> Fits:
@@ -118,13 +109,3 @@ def horizon_table(history: History, ahead: Horizon, columns: Mapping[str, Any]) 
     """
     labels, dates = history.hierarchy.labels, history.calendar.dates(history.periods, ahead.periods)
     return long_table(labels, dates[ahead.start], columns, ahead.span if ahead.is_temporal else None)
-
-
-def forecast_table(history: History, candidates: Candidates, which: Sequence[Candidate]) -> pd.DataFrame:
-    """Keys, `date`, any `span`, `forecast`, `level`, `model` and `method`, at the end of the history."""
-    tables = []
-    for model, method in which:
-        values = candidates.forecasts[model, method][-1]
-        columns = {"forecast": values, "level": history.hierarchy.node_levels, "model": model, "method": method}
-        tables.append(horizon_table(history, candidates.ahead or Horizon(values.shape[1]), columns))
-    return pd.concat(tables, ignore_index=True)

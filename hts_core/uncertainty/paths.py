@@ -78,13 +78,11 @@ def _adding_up(around: Problem, ahead: Horizon, leeway: Matrix, paths: Matrix) -
     """The nearest paths that add up within the limits, where each node moves in proportion to its `leeway`."""
     hierarchy, bounds, count = around.hierarchy, around.bounds, len(paths)
     if bounds:
-        bounds = Bounds(
-            bounds.dates[np.tile(np.arange(len(ahead)), count)], *np.tile([bounds.lower, bounds.upper], count)
-        )
+        columns = np.tile(np.arange(len(ahead)), count)
+        bounds = Bounds(bounds.dates[columns], bounds.lower[:, columns], bounds.upper[:, columns])
     rescales = around.nonnegative and not bounds and not hierarchy.is_own
-    problem = Problem(
-        hierarchy, np.hstack(list(paths)), leeway, None, around.nonnegative and not rescales, bounds=bounds
-    )
+    nonnegative = around.nonnegative and not rescales
+    problem = Problem(hierarchy, np.hstack(list(paths)), leeway, nonnegative=nonnegative, bounds=bounds)
     found = solve(problem, _BY_LEEWAY).forecasts
     if rescales:
         found = hierarchy.summing @ _without_negatives(found[hierarchy.leaves])

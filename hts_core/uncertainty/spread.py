@@ -72,11 +72,8 @@ def _mean_of(members: Sequence[Fits], periods: int) -> tuple[Matrix, Matrix, Mat
     residuals = mean_of_known(each, axis=0)
     narrowing = np.nan_to_num(ratio(_size(residuals), mean_of_known(_size(each), axis=0)), nan=1.0)
     deviations = np.mean([np.sqrt(_variances(fits)[:, :periods]) for fits in members], axis=0)
-    return (
-        np.mean([fits.forecasts[:, :periods] for fits in members], axis=0),
-        deviations * narrowing[:, None],
-        residuals,
-    )
+    forecasts = np.mean([fits.forecasts[:, :periods] for fits in members], axis=0)
+    return forecasts, deviations * narrowing[:, None], residuals
 
 
 def _variances(fits: Fits) -> Matrix:

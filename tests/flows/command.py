@@ -69,7 +69,7 @@ class Desk:
         table[table.date < table.date.min() + pd.DateOffset(months=months)].to_csv(
             self.folder / f"{name}.csv", index=False
         )
-        return f"{name}.csv", "--structure", structure
+        return f"{name}.csv", "--structure", structure, "--models", "ets", "--methods", "mint_shrink"
 
     def record(self, out="out"):
         return json.loads((self.folder / out / "run.json").read_text())

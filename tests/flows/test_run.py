@@ -22,7 +22,7 @@ def task_runs(pages, record):
 def test_a_run_publishes_what_the_python_function_gives(first):
     published = pd.read_csv(io.StringIO(first.forecasts()))
     history = pd.read_csv(first.folder / "sales.csv")
-    expected = hts_core.forecast(history, "state/zone", methods="mint_shrink,ols", backtest=3)
+    expected = hts_core.forecast(history, "state/zone", models="ets", methods="mint_shrink,ols", backtest=3)
     assert list(published) == ["state", "zone", "date", "forecast", "level", "model", "method"]
     assert_coherent(published, "state/zone")
     np.testing.assert_allclose(published.forecast, expected.forecasts.forecast, rtol=1e-12)

@@ -38,7 +38,7 @@ def one_method(method, forecasts):
 def every_method(history, structure, methods=tuple(METHODS.entries)):
     """Settings with which a run can try all methods."""
     forecasts = hts_core.fit_base(history, structure, 1, "naive").forecasts
-    return {"methods": [cheap(method) for method in methods], "covariance": own_variances(forecasts)}
+    return {"models": "ets", "methods": [cheap(method) for method in methods], "covariance": own_variances(forecasts)}
 
 
 def keys_of(structure):

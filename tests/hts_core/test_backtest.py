@@ -22,7 +22,7 @@ def test_metrics_are_those_worked_by_hand():
 
 def test_a_backtest_equals_separate_runs_on_the_history_up_to_each_origin():
     history, structure = sample("nested")
-    result = hts_core.forecast(history, structure, 3, backtest={"origins": 2, "step": 4})
+    result = hts_core.forecast(history, structure, 3, models="ets", backtest={"origins": 2, "step": 4})
     dates, errors = np.sort(history.date.unique()), {"base": [], "mint_shrink": []}
     for origin in (41, 45):
         past = history[history.date < dates[origin]]
@@ -55,9 +55,9 @@ def test_data_after_an_origin_changes_no_forecast_made_at_it():
         assert not np.allclose(before[1], after[1])
 
 
-def test_the_first_model_and_method_are_published():
+def test_without_a_backtest_the_first_model_and_method_are_published():
     history, structure = sample("crossed")
-    result = hts_core.forecast(history, structure, 2, models=["drift", "naive"], methods="ols,bottom_up", backtest=1)
+    result = hts_core.forecast(history, structure, 2, models=["drift", "naive"], methods="ols,bottom_up", backtest=0)
     published = result.candidates.query("model == 'drift' and method == 'ols'").reset_index(drop=True)
     assert result.forecasts.equals(published)
     assert len(result.candidates) == 6 * len(published)

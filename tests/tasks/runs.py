@@ -16,8 +16,12 @@ from tasks.workspace import Workspace
 
 
 def new_run(folder, source, *assignments, **options):
-    """A run of `source` in a workspace below `folder`; `assignments` are as for --set."""
-    record = RunRecord.new(load_spec(str(source), assignments=assignments))
+    """A run of `source` in a workspace below `folder`; `assignments` are as for --set.
+
+    A data file gets one model and one method unless more are named: the defaults have tests of their own.
+    """
+    one_candidate = {} if str(source).endswith(".yaml") else {"models": "ets", "methods": "mint_shrink"}
+    record = RunRecord.new(load_spec(str(source), one_candidate, assignments))
     return Run(Workspace(folder / "workspace"), record, **options)
 
 

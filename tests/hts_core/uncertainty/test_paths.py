@@ -1,0 +1,83 @@
+import numpy as np
+import pytest
+
+import hts_core
+from tests.hts_core.samples import SHAPES, assert_coherent, history_of, sample, wide
+
+QUICK = {"models": "naive", "methods": "ols", "backtest": 0}
+
+
+def paths_of(history, structure, horizon, count, **settings):
+    uncertainty = {"paths": count, **settings.pop("uncertainty", {})}
+    return hts_core.forecast(history, structure, horizon, **QUICK | settings, uncertainty=uncertainty)
+
+
+@pytest.mark.parametrize("shape", SHAPES)
+@pytest.mark.parametrize("method", ["mint_shrink", "huber_mad", "top_down_fp"])
+def test_every_path_adds_up(shape, method):
+    history, structure = sample(shape)
+    if method == "top_down_fp" and "*" in structure:
+        method = "lad"
+    paths = paths_of(history, structure, 3, 4, models="ses", methods=method).paths
+    assert sorted(set(paths.path)) == [1, 2, 3, 4]
+    for _, path in paths.groupby("path"):
+        assert_coherent(path.rename(columns={"value": "forecast"}), structure)
+
+
+def test_paths_keep_the_correlation_between_series_and_over_time():
+    rng = np.random.default_rng(0)
+    moves = rng.multivariate_normal([0, 0], [[1, -0.8], [-0.8, 1]], 400).T
+    history = history_of(["s"], dict(zip("ab", 500 + moves.cumsum(axis=1), strict=True)))
+    result = paths_of(history, "s", 4, 2000)
+    total, a, b = np.moveaxis(result.paths.value.to_numpy().reshape(2000, 3, 4), 1, 0)
+    assert np.corrcoef(a[:, 3], b[:, 3])[0, 1] == pytest.approx(np.corrcoef(moves)[0, 1], abs=0.03)
+    walk = np.minimum.outer(np.arange(1, 5), np.arange(1, 5))
+    np.testing.assert_allclose(np.cov(total.T), walk * np.mean(moves.sum(axis=0) ** 2), rtol=0.15)
+    np.testing.assert_allclose(a.mean(axis=0), history.value[history.s == "a"].iloc[-1], atol=1e-9)
+
+
+def test_a_bootstrap_keeps_the_skew_of_the_residuals_and_its_limits_are_the_quantiles_of_its_paths():
+    moves = np.random.default_rng(0).exponential(size=300) - 1
+    history = history_of(["s"], {"a": 100 + moves.cumsum()})
+    result = paths_of(history, "s", 1, 500, uncertainty={"method": "bootstrap"})
+    row = result.forecasts.iloc[0]
+    assert row.hi_95 - row.forecast > 2 * (row.forecast - row.lo_95)
+    assert result.paths[result.paths.s.isna()].value.quantile([0.1, 0.9]).tolist() == pytest.approx(
+        [row.lo_80, row.hi_80]
+    )
+
+
+def test_paths_stay_above_zero_without_raising_the_total():
+    rng = np.random.default_rng(0)
+    history = history_of(["s"], {f"s{at}": rng.exponential(size=60) for at in range(30)})
+    result = paths_of(history, "s", 2, 300, models="ses")
+    assert result.paths.value.min() == 0
+    totals = result.paths[result.paths.s.isna()].groupby("date").value.mean()
+    np.testing.assert_allclose(totals, result.forecasts[result.forecasts.s.isna()].forecast, rtol=0.01)
+
+
+def test_paths_honour_bounds_and_fixed_values():
+    history, structure = sample("nested")
+    constraints = {"fixed": [{"value": 700.0}], "bounds": [{"state": "A", "zone": "a1", "upper": 140.0}]}
+    paths = paths_of(history, structure, 2, 20, **constraints).paths
+    assert (paths[paths.state.isna()].value == 700).all()
+    assert paths.query("zone == 'a1'").value.max() == 140
+    assert paths.query("zone == 'a2'").value.nunique() > 20
+
+
+@pytest.mark.parametrize("fixed", [None, [{"span": 3, "value": 2000.0}]])
+@pytest.mark.parametrize("how", ["sum", "mean"])
+def test_paths_add_up_over_time_too(how, fixed):
+    history, structure = sample("nested")
+    paths = paths_of(history, structure, 7, 3, temporal="3,1", temporal_aggregation=how, fixed=fixed).paths
+    for _, path in paths.groupby("path"):
+        months, quarters = (wide(path[path.span == span], structure, "value").to_numpy() for span in (1, 3))
+        np.testing.assert_allclose(getattr(np, how)(months[:, :6].reshape(-1, 2, 3), axis=2), quarters)
+        assert_coherent(path[path.span == 1].rename(columns={"value": "forecast"}), structure)
+    assert not fixed or np.allclose(paths.query("state.isna() and span == 3").value, 2000)
+
+
+def test_the_seed_decides_the_paths():
+    first, again, other = (paths_of(*sample("nested"), 2, 5, uncertainty={"seed": seed}).paths for seed in (0, 0, 1))
+    assert first.equals(again)
+    assert not first.equals(other)
