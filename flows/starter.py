@@ -32,12 +32,17 @@ horizon: {horizon}
 # An absent value is filled in (interpolate), skipped by the models (missing), or means zero (zero).
 missing: {missing}
 {others}
-# The first model and method are published, and the others are compared with them.
+# By default a blend of five models is published. Of those that you name, the first is, unless the
+# backtest shows another to be clearly better.
 {models}
 # models: [ets, seasonal_naive]
 {methods}
 # methods: [mint_shrink, bottom_up]
 # backtest: {{origins: 12, step: 1}}
+# intervals: [80, 95]
+
+# Also make months add up to quarters and years: 12,3,1, or auto for every divisor of the season.
+# temporal: auto
 
 # For `htsflow schedule`: this one is 06:00 on the 5th of each month.
 # schedule: {{cron: "0 6 5 * *", timezone: UTC}}

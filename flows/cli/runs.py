@@ -34,6 +34,9 @@ def run(
     ] = None,
     backtest: Annotated[int | None, typer.Option(metavar="ORIGINS", help="Backtest origins; 0 for none.")] = None,
     until: Annotated[str | None, typer.Option(metavar="DATE", help="Use the history up to this date.")] = None,
+    publish: Annotated[
+        str | None, typer.Option(metavar="MODEL+METHOD", help="Publish this candidate, whatever the backtest says.")
+    ] = None,
     intervals: Annotated[
         str | None, typer.Option(metavar="80,95", help="Prediction intervals in percent, or none.")
     ] = None,
@@ -56,7 +59,7 @@ def run(
 
     flags = {"structure": structure, "horizon": horizon, "models": models, "methods": methods}
     flags |= {"backtest.origins": backtest, "until": until, "vintage": vintage}
-    flags |= {"intervals": intervals, "temporal": temporal, "format": file_format}
+    flags |= {"publish": publish, "intervals": intervals, "temporal": temporal, "format": file_format}
     record = RunRecord.new(load_spec(source, flags, assignments or ()))
     _carry_out(Run(Workspace.locate(workspace), record, accept_revision=accept_revision), out)
 

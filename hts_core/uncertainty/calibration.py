@@ -5,14 +5,13 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import ndtri
 
-from hts_core.arrays import Indices, Matrix, Vector
+from hts_core.arrays import Indices, Matrix, Vector, mean_of_known
 from hts_core.evaluation.backtest_cells import Cells
 
 # The evidence at which a backtest counts as much as what it corrects.
 _EVEN = 8.0
 _LEAST, _MOST = 0.25, 8.0
-# Quantiles are taken from this many errors at most, evenly spread over those that there are.
-_MOST_ERRORS = 20_000
+_MOST_ERRORS = 50_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,21 +26,26 @@ class Calibration:
         """Half an interval's width in deviations, by the errors known at `origin`: coverages x levels x columns.
 
         The normal quantiles move towards those of all the errors at a span, and these towards each level's own,
-        by as much as there is evidence.
+        by as much as there is evidence. A trend over the steps corrects a model that is wrong about their growth.
         """
         ahead, known = self.cells.ahead, self.cells.known_at(origin)
-        levels = int(self.level.max()) + 1
-        logs = np.tile(np.log(normal_widths(coverages))[:, None, None], (1, levels, len(ahead)))
+        levels, normal = int(self.level.max()) + 1, np.log(normal_widths(coverages))
+        logs = np.tile(normal[:, None, None], (1, levels, len(ahead)))
         for span in ahead.spans:
             origins, columns = np.nonzero(known & (ahead.span == span))
             if not len(origins):
                 continue
-            misses, target = self.misses[origins, :, columns], ahead.columns(span)
+            # The latest errors are enough, and the most telling.
+            latest = slice(-max(_MOST_ERRORS // len(self.level), len(ahead)), None)
+            misses, steps = self.misses[origins[latest], :, columns[latest]], ahead.step[columns[latest]]
             # Errors within one horizon are much alike.
             periods = self.cells.periods_known_at(origin) / np.sqrt(ahead.periods * span)
-            pooled = _moved(logs[:, 0, target.start], misses, coverages, periods)
+            growth = _growth(misses, steps, ahead.periods // span, periods)
+            misses = misses / np.exp(growth[steps - 1, None])
+            pooled = _moved(normal, misses, coverages, periods)
             for level in range(levels):
-                logs[:, level, target] = _moved(pooled, misses[:, self.level == level], coverages, periods)[:, None]
+                own = _moved(pooled, misses[:, self.level == level], coverages, periods)
+                logs[:, level, ahead.columns(span)] = own[:, None] + growth
         return np.exp(logs)
 
 
@@ -49,14 +53,29 @@ def normal_widths(coverages: Vector) -> Vector:
     return ndtri(0.5 + coverages / 2)
 
 
+def _growth(misses: Matrix, steps: Indices, count: int, periods: float) -> Vector:
+    """How the logarithm of a miss departs from its mean at each of `count` steps: a line in that of the step."""
+    sizes = mean_of_known(np.minimum(misses, _MOST), axis=1)
+    usable = sizes > 0
+    if len(np.unique(steps[usable])) < 2:
+        return np.zeros(count)
+    # Means over the origins first, since the logarithm of a single small miss is erratic.
+    seen, where, cells = np.unique(steps[usable], return_inverse=True, return_counts=True)
+    x, y = np.log(seen), np.log(np.bincount(where, sizes[usable]) / cells)
+    slope = np.clip(np.polyfit(x, y, 1, w=np.sqrt(cells))[0], -0.5, 0.5) * _trust(misses, periods)
+    return slope * (np.log(np.minimum(np.arange(1, count + 1), seen[-1])) - np.average(x, weights=cells))
+
+
 def _moved(prior: Vector, misses: Matrix, coverages: Vector, periods: float) -> Vector:
     """Logarithms of widths, moved towards those that would have covered `misses` (cells x nodes)."""
-    nodes = np.count_nonzero(~np.isnan(misses).all(axis=0))
-    sample = misses[~np.isnan(misses)]
+    sample, normal = misses[~np.isnan(misses)], normal_widths(coverages)
     if not len(sample):
         return prior
-    normal = normal_widths(coverages)
-    found = np.clip(np.quantile(sample[:: len(sample) // _MOST_ERRORS + 1], coverages), _LEAST * normal, _MOST * normal)
-    # Series share their shocks, so a hundred tell about ten times as much as one.
-    evidence = periods * np.sqrt(nodes)
-    return prior + evidence / (evidence + _EVEN) * (np.log(found) - prior)
+    found = np.clip(np.quantile(sample, coverages), _LEAST * normal, _MOST * normal)
+    return prior + _trust(misses, periods) * (np.log(found) - prior)
+
+
+def _trust(misses: Matrix, periods: float) -> float:
+    """From 0 to 1. Series share their shocks, so a hundred tell about ten times as much as one."""
+    evidence = periods * np.sqrt(np.count_nonzero(~np.isnan(misses).all(axis=0)))
+    return float(evidence / (evidence + _EVEN))

@@ -6,6 +6,7 @@ from scipy import sparse
 from hts_core.arrays import Matrix, Sparse
 from hts_core.horizon import Horizon
 from hts_core.reconciliation.problem import Problem
+from hts_core.structure import Hierarchy
 
 _PASSES = 3
 
@@ -16,12 +17,25 @@ def room(problem: Problem, ahead: Horizon) -> tuple[Matrix, Matrix]:
         shape = problem.base.shape
         return np.broadcast_to(0.0 if problem.nonnegative else -np.inf, shape), np.broadcast_to(np.inf, shape)
     lower, upper = (limit.copy() for limit in problem.limits)
+    equations = _equations(problem.hierarchy)
     for _ in range(_PASSES):
         for column in range(len(ahead)):
-            low, high = _implied(problem.hierarchy.constraints, lower[:, column], upper[:, column])
+            low, high = _implied(equations, lower[:, column], upper[:, column])
             lower[:, column], upper[:, column] = np.maximum(lower[:, column], low), np.minimum(upper[:, column], high)
     periods = ahead.columns(1)
     return np.maximum(lower, ahead.blocks(lower[:, periods])), np.minimum(upper, ahead.blocks(upper[:, periods]))
+
+
+def _equations(hierarchy: Hierarchy) -> Sparse:
+    """Each aggregate as the sum of its leaves, and as that of its parts at any level that has them all."""
+    found, identity = [hierarchy.constraints], sparse.eye_array(len(hierarchy), format="csr")
+    sums, sizes = hierarchy.aggregates, hierarchy.summing.sum(axis=1)
+    for level in () if hierarchy.is_own else np.unique(hierarchy.level[sums])[1:]:
+        wholes, parts = sums[hierarchy.level[sums] < level], np.flatnonzero(hierarchy.level == level)
+        inside = hierarchy.summing[wholes] @ hierarchy.summing[parts].T
+        inside.data = (inside.data == sizes[parts][inside.indices]).astype(float)
+        found.append((identity[wholes] - inside @ identity[parts])[inside @ sizes[parts] == sizes[wholes]])
+    return sparse.vstack(found, format="csr")
 
 
 def _implied(constraints: Sparse, lower: Matrix, upper: Matrix) -> tuple[Matrix, Matrix]:
