@@ -3,13 +3,15 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import ndtri
+from scipy.special import ndtri, stdtrit
 
 from hts_core.arrays import Indices, Matrix, Vector, mean_of_known
 from hts_core.evaluation.backtest_cells import Cells
 
 # The evidence at which a backtest counts as much as what it corrects.
 _EVEN = 8.0
+# Before any backtest, errors are taken to follow Student's t: a model's form and parameters are uncertain too.
+_FREEDOM = 5
 _LEAST, _MOST = 0.25, 8.0
 _MOST_ERRORS = 50_000
 
@@ -25,12 +27,12 @@ class Calibration:
     def widths(self, origin: int, coverages: Vector) -> Matrix:
         """Half an interval's width in deviations, by the errors known at `origin`: coverages x levels x columns.
 
-        The normal quantiles move towards those of all the errors at a span, and these towards each level's own,
+        The prior quantiles move towards those of all the errors at a span, and these towards each level's own,
         by as much as there is evidence. A trend over the steps corrects a model that is wrong about their growth.
         """
         ahead, known = self.cells.ahead, self.cells.known_at(origin)
-        levels, normal = int(self.level.max()) + 1, np.log(normal_widths(coverages))
-        logs = np.tile(normal[:, None, None], (1, levels, len(ahead)))
+        levels, prior = int(self.level.max()) + 1, np.log(stdtrit(_FREEDOM, 0.5 + coverages / 2))
+        logs = np.tile(prior[:, None, None], (1, levels, len(ahead)))
         for span in ahead.spans:
             origins, columns = np.nonzero(known & (ahead.span == span))
             if not len(origins):
@@ -40,12 +42,15 @@ class Calibration:
             misses, steps = self.misses[origins[latest], :, columns[latest]], ahead.step[columns[latest]]
             # Errors within one horizon are much alike.
             periods = self.cells.periods_known_at(origin) / np.sqrt(ahead.periods * span)
+            # However many series there are, a calm year says little about the next: the prior counts as one horizon.
+            horizons = self.cells.periods_known_at(origin) / ahead.periods
             growth = _growth(misses, steps, ahead.periods // span, periods)
             misses = misses / np.exp(growth[steps - 1, None])
-            pooled = _moved(normal, misses, coverages, periods)
+            pooled = _moved(prior, misses, coverages, periods)
             for level in range(levels):
                 own = _moved(pooled, misses[:, self.level == level], coverages, periods)
-                logs[:, level, ahead.columns(span)] = own[:, None] + growth
+                mixed = np.log((np.exp(2 * prior) + horizons * np.exp(2 * own)) / (1 + horizons)) / 2
+                logs[:, level, ahead.columns(span)] = mixed[:, None] + growth
         return np.exp(logs)
 
 

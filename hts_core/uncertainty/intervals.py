@@ -20,8 +20,9 @@ from hts_core.uncertainty.spread import Spread
 Candidate = tuple[str, str]
 # The CRPS is twice the mean pinball loss over all quantiles. These intervals' limits are 20 of them, evenly spaced.
 _GRID = np.arange(0.05, 1.0, 0.1)
-# Paths keep the shape of the residuals, so one factor calibrates them: that of this interval.
-_SCALING = np.array([0.8])
+# Paths keep the shape of the residuals, so one factor calibrates them. It is that of this interval, whose width
+# depends least on the weight of the tails.
+_SCALING = np.array([0.95])
 
 
 class Intervals:

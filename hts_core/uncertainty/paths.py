@@ -12,6 +12,7 @@ from hts_core.errors import InputError
 from hts_core.horizon import Horizon
 from hts_core.reconciliation import solve
 from hts_core.reconciliation.given.bounds import Bounds
+from hts_core.reconciliation.local import local_sizes
 from hts_core.reconciliation.problem import Problem
 from hts_core.temporal.solving import OverSpans, solve_spans
 from hts_core.uncertainty.spread import Spread
@@ -61,7 +62,8 @@ def _shocks(residuals: Matrix, rng: np.random.Generator) -> Matrix:
     residuals = residuals[:, ~np.isnan(residuals).all(axis=0)]
     if residuals.shape[1] < _FEWEST_RESIDUALS:
         residuals = np.full((len(residuals), 100), np.nan)
-    shocks = _standardised(residuals)
+    # A series that has grown has had larger errors of late, which is no reason for heavy tails.
+    shocks = _standardised(ratio(residuals, local_sizes(residuals)))
     lacking = np.isnan(shocks)
     shocks[lacking] = rng.standard_normal(np.count_nonzero(lacking))
     return _standardised(shocks)

@@ -67,13 +67,16 @@ class Spread:
 
 
 def _mean_of(members: Sequence[Fits], periods: int) -> tuple[Matrix, Matrix, Matrix]:
-    """Forecasts, deviations and residuals. The members' errors partly cancel, as far as their residuals do."""
+    """Forecasts, deviations and residuals.
+
+    The members' errors partly cancel, as far as their residuals do. Their disagreement is a further uncertainty.
+    """
     each = np.stack([fits.residuals[:, -MOST_RESIDUALS:] for fits in members])
     residuals = mean_of_known(each, axis=0)
     narrowing = np.nan_to_num(ratio(_size(residuals), mean_of_known(_size(each), axis=0)), nan=1.0)
     deviations = np.mean([np.sqrt(_variances(fits)[:, :periods]) for fits in members], axis=0)
-    forecasts = np.mean([fits.forecasts[:, :periods] for fits in members], axis=0)
-    return forecasts, deviations * narrowing[:, None], residuals
+    forecasts = np.stack([fits.forecasts[:, :periods] for fits in members])
+    return forecasts.mean(axis=0), np.hypot(deviations * narrowing[:, None], forecasts.std(axis=0)), residuals
 
 
 def _variances(fits: Fits) -> Matrix:

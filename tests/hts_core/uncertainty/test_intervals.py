@@ -12,6 +12,7 @@ from hts_core.uncertainty.calibration import Calibration
 from tests.hts_core.samples import every_method, history_of, sample, summing_matrix, wide
 
 ORDER = ["lo_95", "lo_80", "forecast", "hi_80", "hi_95"]
+RAW = {"backtest": 0, "uncertainty": {"calibrate": False}}
 BOTH = pytest.mark.parametrize("method", ["gaussian", "bootstrap"])
 
 
@@ -29,7 +30,7 @@ def assert_ordered(table):
 def test_gaussian_limits_are_those_of_the_dense_projection():
     history, structure = sample("mixed")
     fit = hts_core.fit_base(history, structure, 4, "ses")
-    result = hts_core.forecast(history, structure, 4, models="ses", methods="mint_shrink", backtest=0)
+    result = hts_core.forecast(history, structure, 4, models="ses", methods="mint_shrink", **RAW)
     residuals = wide(fit.residuals, structure, "residual")
     summing, _ = summing_matrix(list(residuals.index))
     errors, weight = residuals.to_numpy(), result.diagnostics["lambda"]
@@ -44,7 +45,11 @@ def test_gaussian_limits_are_those_of_the_dense_projection():
 
 @BOTH
 def test_random_walks_are_covered_as_often_as_stated_and_have_the_crps_of_a_normal(method):
-    settings = {"models": "naive", "methods": "ols", "uncertainty": {"method": method, "samples": 200}}
+    settings = {
+        "models": "naive",
+        "methods": "ols",
+        "uncertainty": {"method": method, "samples": 200, "calibrate": False},
+    }
     result = hts_core.forecast(walks(60, 140), "s", 4, **settings, backtest={"origins": 10, "step": 4})
     rows = result.accuracy.query("method == 'ols' and level == 's'").set_index("step")
     assert rows.coverage_80.iloc[0] == pytest.approx(80, abs=3)
@@ -75,7 +80,7 @@ def test_calibration_uses_only_the_errors_known_at_the_origin():
     def widths(values, origin):
         return Calibration(cells, values, np.zeros(5, dtype=int)).widths(origin, np.array([0.8]))
 
-    np.testing.assert_allclose(widths(misses, 10), stats.norm.ppf(0.9))
+    np.testing.assert_allclose(widths(misses, 10), stats.t(5).ppf(0.9))
     np.testing.assert_array_equal(widths(misses, 12), widths(changed, 12))
     assert (widths(changed, 15) > widths(misses, 15)).all()
 

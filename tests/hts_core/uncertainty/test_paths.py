@@ -8,7 +8,7 @@ QUICK = {"models": "naive", "methods": "ols", "backtest": 0}
 
 
 def paths_of(history, structure, horizon, count, **settings):
-    uncertainty = {"paths": count, **settings.pop("uncertainty", {})}
+    uncertainty = {"paths": count, "calibrate": False, **settings.pop("uncertainty", {})}
     return hts_core.forecast(history, structure, horizon, **QUICK | settings, uncertainty=uncertainty)
 
 
