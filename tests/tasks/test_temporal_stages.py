@@ -6,10 +6,14 @@ import pandas as pd
 import hts_core
 from data_lake.lake import Lake
 from hts_core.models.fitting import Fits
-from tasks.stages.fit import files_of
+from hts_core.temporal.settings import TEMPORAL_METHODS
+from tasks.stages.check import check
+from tasks.stages.fit import files_of, fit
+from tasks.stages.ingest import ingest
 from tasks.stored_fits import load_fits, save_fits
+from tests.hts_core.samples import sample
 from tests.hts_core.temporal.cases import assert_adds_up
-from tests.tasks.runs import computed, published, run_stages, sql
+from tests.tasks.runs import new_run, published, run_stages, sql
 
 SETTINGS = "structure=state/zone", "models=drift", "methods=block_shrink", "horizon=6", "temporal=6,3"
 
@@ -18,21 +22,31 @@ def test_a_run_publishes_every_span_and_scores_its_periods_later(tmp_path, sales
     run = run_stages(tmp_path, sales(), *SETTINGS, "backtest=0")
     forecasts = published(run)
     assert_adds_up(forecasts, ["state", "zone"])
-    fit = hts_core.fit_base(pd.read_csv(sales()), "state/zone", 6, "drift", temporal=[6, 3])
-    expected = hts_core.reconcile(fit.forecasts, "state/zone", "block_shrink", residuals=fit.residuals).forecasts
+    base = hts_core.fit_base(pd.read_csv(sales()), "state/zone", 6, "drift", temporal=[6, 3])
+    expected = hts_core.reconcile(base.forecasts, "state/zone", "block_shrink", residuals=base.residuals).forecasts
     np.testing.assert_allclose(forecasts.forecast, expected.forecast)
 
     later = run_stages(tmp_path, sales(50), *SETTINGS, "backtest=0")
     scored = sql(later, "SELECT forecast FROM track_record WHERE level = 'total' ORDER BY date")
     np.testing.assert_allclose(np.ravel(scored), forecasts.query("level == 'total' and span == 1").forecast[:2])
 
-    assert "fit" in computed(run_stages(tmp_path, sales(50), *SETTINGS, "backtest=0", "temporal_aggregation=mean"))
+    means = new_run(tmp_path, sales(50), *SETTINGS, "backtest=0", "temporal_aggregation=mean")
+    assert fit(means, check(means, ingest(means))).files != later.outputs["fit"].files
+
+
+def test_every_span_is_backtested_and_gets_intervals():
+    history, structure = sample("nested")
+    run = hts_core.forecast(history, structure, 6, models="drift", temporal=[6, 3], backtest=2)
+    assert_adds_up(run.forecasts, ["state", "zone"])
+    assert run.accuracy.groupby("span").step.max().to_dict() == {6: 1, 3: 2, 1: 6}
+    assert run.forecasts.eval("lo_80 < forecast < hi_80").all()
+    assert set(TEMPORAL_METHODS) <= set(run.candidates.method)
 
 
 def test_origins_that_share_a_fit_share_a_file_at_longer_spans(tmp_path, sales):
-    run = run_stages(tmp_path, sales(), *SETTINGS, "backtest={origins: 3, step: 6, refit_every: 3}")
-    [model] = run.spec.model_choices
-    found = [[len(files_of(run.outputs["fit"], model, origin, span)) for origin in (30, 36, 42)] for span in (1, 3)]
+    run = new_run(tmp_path, sales(), *SETTINGS, "backtest={origins: 3, step: 6, refit_every: 3}")
+    [model], fitted = run.spec.model_choices, fit(run, check(run, ingest(run)))
+    found = [[len(files_of(fitted, model, origin, span)) for origin in (30, 36, 42)] for span in (1, 3)]
     assert found == [[1, 1, 1], [1, 0, 0]]
 
 
