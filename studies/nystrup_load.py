@@ -29,7 +29,7 @@ TABLE_3 = {
 
 
 def tables() -> list[Table]:
-    joint = pd.read_csv(run_spec("nystrup-load", data("nordpool"), methods=METHODS) / "accuracy.csv")
+    joint = pd.read_csv(run_spec("nystrup-load", data("nordpool")) / "accuracy.csv")
     areas = {
         str(area): rows[["date", "value"]] for area, rows in observations("nystrup-load", ["area"]).groupby("area")
     }

@@ -2,7 +2,7 @@
 
 import threading
 from collections.abc import Mapping
-from dataclasses import astuple, dataclass
+from dataclasses import dataclass
 from functools import lru_cache
 from typing import Any
 
@@ -13,7 +13,6 @@ from data_lake import vintages
 from data_lake.lake import Lake
 from hts_core.arrays import Matrix
 from hts_core.history import History, HistoryRules
-from hts_core.horizon import Horizon
 from hts_core.steps.planning import prepare
 from hts_core.steps.reconciling import Candidate, Candidates
 from tasks.side_tables import loaded
@@ -50,7 +49,7 @@ def save_candidates(lake: Lake, candidates: Candidates) -> Output:
         files[str(number)] = lake.save_table(RESULTS, table)
         diagnostics = candidates.diagnostics.get(candidate, {})
         described.append({"candidate": candidate, "shape": values.shape, "diagnostics": diagnostics})
-    return Output(files, {"candidates": described, "ahead": candidates.ahead and astuple(candidates.ahead)})
+    return Output(files, {"candidates": described})
 
 
 def load_candidates(lake: Lake, output: Output) -> Candidates:
@@ -61,8 +60,7 @@ def load_candidates(lake: Lake, output: Output) -> Candidates:
         values = as_matrix(lake.read_table(output.files[str(number)])["forecasts"])
         forecasts[model, method] = values.reshape(entry["shape"])
         diagnostics[model, method] = entry["diagnostics"]
-    ahead = output.facts["ahead"]
-    return Candidates(forecasts, diagnostics, ahead and Horizon(ahead[0], tuple(ahead[1]), ahead[2]))
+    return Candidates(forecasts, diagnostics)
 
 
 def as_lists(matrix: Matrix) -> pa.Array:

@@ -31,11 +31,10 @@ Candidate = tuple[str, str]
 
 @dataclass(frozen=True, eq=False)
 class Candidates:
-    """Each candidate's forecasts (origins x nodes x `ahead`), and its diagnostics at the last origin."""
+    """Each candidate's forecasts (origins x nodes x `Plan.ahead`), and its diagnostics at the last origin."""
 
     forecasts: Mapping[Candidate, Matrix]
     diagnostics: Mapping[Candidate, Mapping[str, Any]]
-    ahead: Horizon | None = None
 
 
 class FitsAt(Protocol):
@@ -86,7 +85,7 @@ def reconcile_origins(
                 if name != BASE:
                     notes = [*coherent.diagnostics["notes"], *unused]
                     diagnostics[model.label, name] = {**coherent.diagnostics, "notes": notes}
-    return Candidates(forecasts, diagnostics, plan.ahead)
+    return Candidates(forecasts, diagnostics)
 
 
 def _over_spans(problems: Iterable[Problem], fits: SpanFits, methods: Sequence[Choice]) -> Iterator[Sequence[Coherent]]:

@@ -1,5 +1,7 @@
 """Backtests with spans."""
 
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 
@@ -7,7 +9,7 @@ import hts_core
 from hts_core.settings import Settings
 from hts_core.steps.fitting import LocalFits
 from hts_core.steps.planning import make_plan, prepare
-from hts_core.steps.reconciling import forecast_table
+from hts_core.steps.reconciling import horizon_table
 from tests.hts_core.samples import history_of, noisy
 from tests.hts_core.temporal.cases import EVERY_KIND, assert_adds_up
 
@@ -27,7 +29,13 @@ AWKWARD = {
 def candidates(history, structure, **given):
     settings = Settings(structure=structure, **given)
     past = prepare(history, settings)
-    return past, LocalFits(past, make_plan(past, settings), settings).reconciled()
+    plan = make_plan(past, settings)
+    found = LocalFits(past, plan, settings).reconciled().forecasts
+
+    def table(*candidate):
+        return horizon_table(past, plan.ahead, {"forecast": found[candidate][-1]})
+
+    return SimpleNamespace(forecasts=found, table=table)
 
 
 @pytest.mark.parametrize(
@@ -37,9 +45,11 @@ def candidates(history, structure, **given):
 )
 def test_every_method_gives_forecasts_that_add_up_and_zero_stays_zero(series, missing):
     history, methods = history_of(["g", "s"], series, freq="QS"), [*EVERY_KIND, "middle_out", "top_down_gsa"]
-    past, found = candidates(history, "g/s", horizon=6, temporal="auto", methods=methods, backtest=0, missing=missing)
+    found = candidates(
+        history, "g/s", horizon=6, models="ets", temporal="auto", methods=methods, backtest=0, missing=missing
+    )
     for method in methods:
-        table = forecast_table(past, found, [(next(iter(found.forecasts))[0], method)])
+        table = found.table("ets", method)
         assert_adds_up(table, "gs")
         assert table.forecast.min() >= 0
         assert (table.query("s in ('zero', 'closed')").forecast == 0).all(), method
@@ -48,8 +58,7 @@ def test_every_method_gives_forecasts_that_add_up_and_zero_stays_zero(series, mi
 def test_a_horizon_that_is_cut_short_keeps_the_numbers_of_whole_cycles():
     history, given = history_of(["s"], {"a": noisy(1), "b": noisy(2)}), {"models": "drift", "methods": "series_markov"}
     short, whole = (
-        forecast_table(*candidates(history, "s", horizon=h, temporal="12,3", **given), [("drift", "series_markov")])
-        for h in (17, 24)
+        candidates(history, "s", horizon=h, temporal="12,3", **given).table("drift", "series_markov") for h in (17, 24)
     )
     assert short.query("s == 'a'").groupby("span").size().to_dict() == {12: 1, 3: 5, 1: 17}
     assert len(short.merge(whole)) == len(short)
@@ -67,7 +76,7 @@ def test_changing_a_days_load_changes_no_forecast_issued_before_it(refit_every):
     methods = ["series_variance", "hierarchy_shrinkage", "block_shrink", "top_down_gsa"]
     given = {"horizon": 24, "temporal": "24,6", "models": "dshw", "methods": methods}
     backtest = {"origins": 6, "refit_every": refit_every}
-    before, after = (candidates(hourly(day), "area", backtest=backtest, **given)[1].forecasts for day in (None, 26))
+    before, after = (candidates(hourly(day), "area", backtest=backtest, **given).forecasts for day in (None, 26))
     for candidate in before:
         # The origins are the starts of days 24 to 30, so the third is the last not to have seen day 26.
         np.testing.assert_allclose(after[candidate][:3], before[candidate][:3], rtol=1e-12)
@@ -78,8 +87,8 @@ def test_changing_a_days_load_changes_no_forecast_issued_before_it(refit_every):
 def test_a_backtests_origin_gives_what_a_run_would_have_given_then(step):
     history = history_of(["s"], {"a": noisy(1, 30, 4), "b": noisy(2, 30, 4)}, freq="QS")
     given = {"horizon": 4, "temporal": "auto", "models": "seasonal_naive", "methods": "wls_struct"}
-    _, found = candidates(history, "s", backtest={"origins": 3, "step": step, "refit_every": 3}, **given)
-    _, then = candidates(history[history.date < history.date[26]], "s", backtest=0, **given)
+    found = candidates(history, "s", backtest={"origins": 3, "step": step, "refit_every": 3}, **given)
+    then = candidates(history[history.date < history.date[26]], "s", backtest=0, **given)
     for candidate, values in then.forecasts.items():
         np.testing.assert_allclose(found.forecasts[candidate][2], values[0])
 
@@ -88,6 +97,6 @@ def test_a_run_and_the_two_steps_through_tables_agree():
     history = history_of(["s"], {"a": noisy(1, 50), "b": noisy(2, 50)})
     fit = hts_core.fit_base(history, "s", 24, "drift", temporal="auto")
     stepwise = hts_core.reconcile(fit.forecasts, "s", "block_shrink", residuals=fit.residuals).forecasts
-    past, found = candidates(history, "s", horizon=24, temporal="auto", models="drift", methods="block_shrink")
+    found = candidates(history, "s", horizon=24, temporal="auto", models="drift", methods="block_shrink")
     assert sorted(set(stepwise.span)) == [1, 2, 3, 4, 6, 12]
-    np.testing.assert_allclose(forecast_table(past, found, [("drift", "block_shrink")]).forecast, stepwise.forecast)
+    np.testing.assert_allclose(found.table("drift", "block_shrink").forecast, stepwise.forecast)
