@@ -47,12 +47,12 @@ def _change(subject: Subject, step: int, value: float) -> str | None:
 
 
 def _error(subject: Subject) -> KeyFigure | None:
-    hierarchy = subject.outcome.history.hierarchy
-    level = hierarchy.level_names[0]
-    mae, mape = subject.overall("mae", level), subject.overall("mape", level)
+    scores = subject.rows(subject.by_series)
+    mae, mape = scores[["mae", "mape"]].iloc[subject.total] if len(scores) else (np.nan, np.nan)
     if np.isnan(mae):
         return None
-    title = "Average miss of the aggregates" if hierarchy.is_own else "Average miss of the total"
+    is_own = subject.outcome.history.hierarchy.is_own
+    title = f"Average miss of {subject.name(subject.total) if is_own else 'the total'}"
     # A share of values that are zero, or that change sign, says little.
     past = subject.past(slice(subject.total, subject.total + 1), subject.recent)
     if np.isnan(mape) or ((past <= 0).any() and (past >= 0).any()):

@@ -13,7 +13,7 @@ _ALPHA = 0.05
 
 def ranking(subject: Subject) -> dict[str, Any] | None:
     """Rows from the best mean rank down. `left` and `length` place a row's bar, in percent of the diagram."""
-    table, decision = subject.significance, subject.outcome.decision
+    table, decision = subject.rows(subject.significance), subject.outcome.decision
     table = table[(table["level"] == ALL_LEVELS) & table["critical_distance"].notna()]
     if table.empty or table["series"].iloc[0] < 2:
         return None

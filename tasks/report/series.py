@@ -55,7 +55,8 @@ def numbers(subject: Subject, nodes: Indices, models: pd.DataFrame) -> tuple[dic
     blocks = min(available, max(subject.recent, min(_LONGEST_HISTORY, _HISTORY_NUMBERS // subject.span // len(nodes))))
     ahead = [subject.base, subject.published, *(limit for pair in subject.limits.values() for limit in pair)]
     values = np.hstack([_past(subject, nodes, blocks), *(part[nodes] for part in ahead)])
-    scores = subject.by_series.iloc[nodes] if len(subject.by_series) else subject.by_series
+    scores = subject.rows(subject.by_series)
+    scores = scores.iloc[nodes] if len(scores) else scores
     forms = dict(list(subject.rows(models).groupby("asked")["form"]))
     used = [forms[model] for model in subject.outcome.decision.models if model in forms]
     layout = {

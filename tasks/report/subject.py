@@ -17,9 +17,15 @@ from tasks.report.wording import period_names, period_word
 
 @dataclass(frozen=True, eq=False)
 class Subject:
-    """Its forecasts are nodes x the blocks of `span` periods ahead."""
+    """Its forecasts are nodes x the blocks of `span` periods ahead.
+
+    `significance` is the backtest's table of that name, and `by_series` the published forecast's scores, in the
+    order of the nodes. Both cover every span, and are empty without a backtest.
+    """
 
     outcome: Outcome
+    significance: pd.DataFrame
+    by_series: pd.DataFrame
     span: int = 1
 
     @property
@@ -54,19 +60,6 @@ class Subject:
     def accuracy(self) -> pd.DataFrame:
         return self.rows(self.outcome.accuracy)
 
-    @property
-    def significance(self) -> pd.DataFrame:
-        if (scores := getattr(self.outcome, "scores", None)) is None:
-            return pd.DataFrame(columns=["level", "critical_distance"])
-        return self.rows(scores.significance)
-
-    @cached_property
-    def by_series(self) -> pd.DataFrame:
-        """How good the published forecast is: a row per node, in order, or none without a backtest."""
-        if (scores := getattr(self.outcome, "scores", None)) is None:
-            return pd.DataFrame(columns=["mae", "mape"])
-        return self._of_published(self.rows(scores.by_series))
-
     def rows(self, table: pd.DataFrame) -> pd.DataFrame:
         """Those of a table that are about this span."""
         return table[table["span"] == self.span] if self.outcome.plan.ahead.is_temporal and "span" in table else table
@@ -74,11 +67,12 @@ class Subject:
     @cached_property
     def by_level(self) -> pd.DataFrame:
         """How good the published forecast is, over all steps. The index is the level, with `all` first."""
-        return self._of_published(self.accuracy[self.accuracy["step"].isna()]).set_index("level")
+        (model, method), table = self.outcome.decision.scored_as, self.accuracy
+        return table[(table["model"] == model) & (table["method"] == method) & table["step"].isna()].set_index("level")
 
-    def overall(self, metric: str, level: str = ALL_LEVELS) -> float:
+    def overall(self, metric: str) -> float:
         """NaN without a backtest."""
-        return float(self.by_level[metric].get(level, np.nan)) if metric in self.by_level else np.nan
+        return float(self.by_level[metric].get(ALL_LEVELS, np.nan)) if metric in self.by_level else np.nan
 
     @property
     def unit(self) -> str:
@@ -127,14 +121,10 @@ class Subject:
         history = self.outcome.history
         return period_names(history.calendar, history.periods - blocks * self.span, blocks + self.steps, self.span)
 
-    def _of_published(self, table: pd.DataFrame) -> pd.DataFrame:
-        model, method = self.outcome.decision.scored_as
-        return table[(table["model"] == model) & (table["method"] == method)]
-
     def _own(self, values: Matrix) -> Matrix:
         return values[:, self.outcome.plan.ahead.columns(self.span)]
 
 
-def subjects_of(outcome: Outcome) -> list[Subject]:
+def subjects_of(outcome: Outcome, significance: pd.DataFrame, by_series: pd.DataFrame) -> list[Subject]:
     """From the data's own periods to the longest span."""
-    return [Subject(outcome, span) for span in sorted(outcome.plan.ahead.spans)]
+    return [Subject(outcome, significance, by_series, span) for span in sorted(outcome.plan.ahead.spans)]

@@ -33,6 +33,7 @@ _METHODS = {
     "wls_var": "Moves all forecasts until they add up; a series with larger past errors moves more.",
     "mint_mcd": "Moves all forecasts until they add up, guided by past errors less the most unusual periods.",
     "mint_mve": "Moves all forecasts until they add up, guided by past errors less the most unusual periods.",
+    "mint_local": "Moves all forecasts until they add up, guided by past errors, the recent ones most.",
     "mint_custom": "Moves all forecasts until they add up, guided by a given covariance of their errors.",
     "mint_": "Moves all forecasts until they add up, guided by how large past errors were and how they moved together.",
     "huber_": "Moves all forecasts until they add up, and keeps one that is far off from pulling the rest.",

@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 
 import pandas as pd
 
+from data_lake.lake import Lake
 from data_lake.views import TRACK_RECORD
 from hts_core.steps.outcome import Outcome
 from tasks.run import Run
@@ -29,7 +30,9 @@ def save_report(
     from tasks.report.summary import summary
     from tasks.report.track import MOST_RUNS
 
-    lake, spec, subjects = run.lake, run.spec, subjects_of(outcome)
+    lake, spec, scores = run.lake, run.spec, run.outputs["evaluate"].files
+    significance = lake.read_table(scores["significance"]).to_pandas()
+    subjects = subjects_of(outcome, significance, _scores_of(lake, scores["accuracy_by_series"], outcome))
     earlier = [(name, key) for name, key in hindsight.files.items() if name.startswith(TRACK_RECORD)][-MOST_RUNS:]
     setting = Setting(
         name=spec.name,
@@ -46,3 +49,11 @@ def save_report(
         SUMMARY: lake.save(PUBLISHED, summary(spec.name, subjects[0], told["warnings"]).encode(), ".md"),
         **{PLOT + name: lake.save(PUBLISHED, image, ".png") for name, image in images(subjects[0]).items()},
     }
+
+
+def _scores_of(lake: Lake, key: str, outcome: Outcome) -> pd.DataFrame:
+    """The published forecast's by series. The whole table has a row for every candidate too, and can be large."""
+    columns = "mae, mape" + ", span" * outcome.plan.ahead.is_temporal
+    with lake.connect() as connection:
+        query = f"SELECT {columns} FROM {lake.scan(key)} WHERE model = ? AND method = ?"
+        return connection.execute(query, outcome.decision.scored_as).df()

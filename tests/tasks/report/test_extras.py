@@ -8,10 +8,8 @@ import pytest
 from markdown_it import MarkdownIt
 from PIL import Image
 
-from tasks.report import artifact
-from tasks.report.subject import Subject
+from tasks.report import artifact, page
 from tasks.report.summary import summary
-from tasks.stages import publish
 from tests.hts_core.samples import history_of, noisy
 from tests.tasks.report.reading import HOSTILE, QUICK, run_on
 
@@ -19,18 +17,20 @@ from tests.tasks.report.reading import HOSTILE, QUICK, run_on
 def test_the_key_plots_are_stored_as_images(hostile_run):
     files = hostile_run.outputs["publish"].files
     plots = {name: Image.open(io.BytesIO(hostile_run.lake.read(files[name]))) for name in files if "plot/" in name}
-    assert {"plot/total", "plot/leaderboard", "plot/levels"} <= set(plots)
+    assert set(plots) == {"plot/total", "plot/leaderboard", "plot/levels", "plot/nemenyi"}
     assert all(plot.format == "PNG" and len(plot.getcolors(2**20)) > 50 for plot in plots.values())
 
 
 def test_labels_stay_text_in_the_summary(tmp_path, monkeypatch):
-    outcomes = []
-    monkeypatch.setattr(publish, "save_report", lambda *given: outcomes.append(given[2]) or 1 / 0)
+    subjects = []
+    monkeypatch.setattr(page, "render_page", lambda given, _: subjects.extend(given) or 1 / 0)
     with pytest.raises(ZeroDivisionError):
         run_on(tmp_path, history_of(["a"], {"x": noisy(0), "y": noisy(1)}), "backtest=1", *QUICK)
     texts = [*HOSTILE, "![x](http://a.example) &amp; `code` ~~gone~~ \\"]
-    outcome = replace(outcomes[0], decision=replace(outcomes[0].decision, reason="one\n\n# two"))
-    tokens = MarkdownIt().enable(["table", "strikethrough"]).parse(summary("name", Subject(outcome), texts))
+    [subject] = subjects
+    outcome = replace(subject.outcome, decision=replace(subject.outcome.decision, reason="one\n\n# two"))
+    subject = replace(subject, outcome=outcome)
+    tokens = MarkdownIt().enable(["table", "strikethrough"]).parse(summary("name", subject, texts))
     inline = [child for token in tokens for child in token.children or []]
     assert {child.type for child in inline} == {"text", "strong_open", "strong_close"}
     assert {*texts} <= {child.content.strip() for child in inline}

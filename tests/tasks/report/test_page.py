@@ -24,7 +24,9 @@ def test_choosing_a_series_charts_its_history_and_its_forecasts(page, hostile_ru
         np.testing.assert_allclose(traces["Published"], published.query(own).forecast, atol=0.5)
         np.testing.assert_allclose(traces["Base"], base.query(own).forecast, atol=0.5)
         np.testing.assert_allclose(traces["Actual"], history.query(own).value, atol=0.5)
-        assert [number(row[1]) for row in page.cells("#node-table")[1:]] == pytest.approx(traces["Published"], abs=0.5)
+        limits = [*published.query(own).hi_95, *published.query(own).lo_95[::-1]]
+        np.testing.assert_allclose(traces["95% interval"], limits, atol=0.5)
+        assert [number(row[1]) for row in page.cells("#node-table")[1:]] == traces["Published"]
         drawn.add(page.frame.inner_html("#node-chart .scatterlayer"))
     assert len(drawn) == 2
 
@@ -84,6 +86,24 @@ def test_the_largest_move_and_the_first_figure_are_those_of_the_published_files(
     title, value, change = page.frame.locator(".figures > div").first.inner_text().splitlines()[:3]
     assert (title, number(value), change.split(" on ")[1]) == ("Forecast for Jan 2019", round(first), "Jan 2018")
     assert number(change.split()[0]) == pytest.approx(100 * (first / year_before - 1), abs=0.051)
+
+
+def test_bars_overlap_the_best_just_where_nemenyi_cannot_tell_them_apart(page, hostile_run):
+    page.open(hostile_run)
+    tests = pd.read_csv(hostile_run.out / "significance.csv").query("level == 'all'").sort_values("mean_rank")
+    assert [number(row[1]) for row in page.cells(".nemenyi")[1:]] == pytest.approx(list(tests.mean_rank), abs=0.006)
+    bars = [bar.bounding_box() for bar in page.frame.locator(".nemenyi i").all()]
+    overlap = [bar["x"] <= bars[0]["x"] + bars[0]["width"] for bar in bars]
+    assert overlap == list(tests.mean_rank - tests.mean_rank.min() <= tests.critical_distance)
+    assert not all(overlap)
+
+
+def test_coverage_is_that_of_the_choice_as_it_was_made_at_the_time(page, hostile_run):
+    page.open(hostile_run)
+    accuracy = pd.read_csv(hostile_run.out / "accuracy.csv").query("method == 'auto' and step.isna()")
+    expected = accuracy.set_index("level").loc["all", ["series", "coverage_80", "coverage_95"]]
+    name, *cells = page.cells(".coverage")[-1]
+    assert (name, list(map(number, cells))) == ("All levels", pytest.approx(list(expected), abs=0.051))
 
 
 def test_nothing_is_wider_than_a_phone(page, hostile_run):
@@ -148,3 +168,7 @@ def test_hours_show_on_the_local_clock_at_each_span_and_in_the_track_record(page
     traces = page.traces("#total-chart")
     assert traces["Published"] == pytest.approx([4 * load[96]] * 2)
     assert traces["Actual"][-1] == pytest.approx(2 * (load[95] + load[96]))
+    assert page.cells("#heat")[0] == ["Steps of 2 hours ahead", "1", "2"]
+    accuracy = pd.read_csv(run.out / "accuracy.csv").query("span == 2 and level == 'all' and step.isna()")
+    titles, *rows = page.cells(".board")
+    assert {number(row[titles.index("MAE")]) for row in rows} == set(accuracy.mae.round())
