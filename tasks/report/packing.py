@@ -14,14 +14,15 @@ def deflated(data: bytes) -> str:
     return base64.b64encode(zlib.compress(data, 4)).decode()
 
 
-def packed(values: Matrix) -> str:
+def packed(values: Matrix, main: int) -> str:
     """Each row as its number of decimals, then its values as whole numbers.
 
-    A row keeps three digits of its range and at least its whole numbers, but at most nine digits. Differences of
-    neighbours are small, so with their bytes sorted by rank the higher ones are nearly all zero, and compress well.
+    A row keeps its whole numbers and four digits of the range of its first `main` values, but at most nine digits.
+    Neighbours differ little, so with the differences' bytes sorted by rank, the higher ones compress to nothing.
     """
     known = np.isfinite(values)
-    highest, lowest = np.max(values, 1, where=known, initial=-np.inf), np.min(values, 1, where=known, initial=np.inf)
+    counts = known & (np.arange(values.shape[1]) < main)
+    highest, lowest = np.max(values, 1, where=counts, initial=-np.inf), np.min(values, 1, where=counts, initial=np.inf)
     size = np.max(np.abs(values), 1, where=known, initial=0.0)
     size[size < 1e-290] = 1000.0
     extent = np.where(highest - lowest > 1e-9 * size, highest - lowest, size)

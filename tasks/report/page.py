@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cache
 from importlib.resources import files
+from itertools import chain
 from typing import Any
 
 import jinja2
@@ -67,7 +68,7 @@ def render_page(subjects: Sequence[Subject], setting: Setting) -> str:
         track=track,
         checks=data_checks(subject, setting.facts),
         other_notes=[note for note in setting.notes if note not in placed],
-        names=list(dict.fromkeys(name for names in zip(*outcome.forecasts, strict=True) for name in names)),
+        names=list(dict.fromkeys([*chain(*zip(*outcome.forecasts, strict=True)), *outcome.decision.scored_as])),
         packed={
             "data": deflated(json.dumps(data, separators=(",", ":"), allow_nan=False).encode()),
             "batches": [span["batches"] for span in spans],
@@ -101,7 +102,7 @@ def _template() -> jinja2.Template:
     )
     environment.filters |= {"figure": wording.figure, "percent": wording.percent, "explained": wording.explained}
     environment.filters |= {"counted": counted, "commas": "{:,}".format}
-    environment.globals |= {"candidate_name": wording.candidate_name, "verbatim": _asset}
+    environment.globals |= {"chosen_name": wording.chosen_name, "verbatim": _asset}
     return environment.get_template("report.html")
 
 

@@ -69,7 +69,9 @@ def numbers(subject: Subject, nodes: Indices, models: pd.DataFrame) -> tuple[dic
         "forms": [form.fillna("").iloc[nodes].tolist() for form in used],
         "misses": [_miss(mae, mape) for mae, mape in zip(scores["mae"], scores["mape"], strict=True)],
     }
-    return layout, [packed(values[first : first + BATCH]) for first in range(0, len(nodes), BATCH)]
+    # Very wide intervals must not cost the rest its digits.
+    main = blocks + 2 * subject.steps
+    return layout, [packed(values[first : first + BATCH], main) for first in range(0, len(nodes), BATCH)]
 
 
 def _miss(mae: float, mape: float) -> str:

@@ -7,7 +7,7 @@ from hts_core.errors import counted
 from tasks.report.accuracy import leaderboard
 from tasks.report.headline import key_figures
 from tasks.report.subject import Subject
-from tasks.report.wording import candidate_name, period_word
+from tasks.report.wording import chosen_name, period_word
 
 _ROWS = 12
 _LONGEST_TEXT = 600
@@ -18,8 +18,8 @@ def summary(name: str, subject: Subject, warnings: Sequence[str]) -> str:
     ahead = counted(outcome.plan.ahead.periods, period_word(outcome.history.calendar))
     parts = [
         f"# {_text(name)}",
-        f"Published **{_text(candidate_name(decision.model, decision.method))}** for "
-        f"{len(outcome.history.hierarchy):,} series, {ahead} ahead. {_text(decision.reason)}",
+        f"A forecast for {len(outcome.history.hierarchy):,} series, {ahead} ahead.",
+        f"**{_text(chosen_name(decision.models, decision.methods))}.** {_text(decision.reason)}",
         *(f"**Warning:** {_text(warning)}" for warning in warnings[:_ROWS]),
         f"## {_text(subject.name(subject.total))}",
         "\n".join(

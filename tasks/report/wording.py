@@ -1,5 +1,7 @@
 """Numbers, periods and the names of models and methods, as a reader sees them."""
 
+from collections.abc import Sequence
+
 import pandas as pd
 
 from hts_core.history.calendar import DAY, Calendar
@@ -84,6 +86,14 @@ def percent(value: float, signed: bool = False) -> str:
 
 def candidate_name(model: str, method: str) -> str:
     return model if model == method else f"{model} + {method}"
+
+
+def chosen_name(models: Sequence[str], methods: Sequence[str]) -> str:
+    """Such as `ets + ols`, or `A blend of 3 models + ols`."""
+    if len(models) > 1 and len(methods) > 1:
+        return f"A blend of {len(models)} models and {len(methods)} methods"
+    model = models[0] if len(models) == 1 else f"A blend of {len(models)} models"
+    return f"{model} + {methods[0] if len(methods) == 1 else f'a blend of {len(methods)} methods'}"
 
 
 def explained(label: str) -> str | None:

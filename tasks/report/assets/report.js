@@ -13,13 +13,13 @@ async function start() {
     const node = tree.chosen, at = spanAt(), span = data.spans[at];
     const series = await seriesOf(data, at, node);
     if (node !== tree.chosen || at !== spanAt()) return;
-    const forms = span.forms.map((each) => each[node]).filter(Boolean).join(", ");
+    const forms = span.forms.map((each) => each[node]).filter(Boolean).join(" · ");
     byId("node-name").textContent = tree.name(node);
     byId("node-facts").textContent = [
       `Level: ${data.levelNames[data.levels[node]]}`,
       span.misses[node] && `average miss in the backtest: ${span.misses[node]}`,
-      forms && `fitted: ${forms}`,
     ].filter(Boolean).join(" · ");
+    byId("node-forms").textContent = forms && `Fitted: ${forms}`;
     byId("whole").parentElement.hidden = span.past === span.recent;
     fillForecasts(byId("node-table"), span, series);
     if (data.labels.length > 1) await drawForecast(byId("node-chart"), span, series, byId("whole").checked ? span.past : span.recent);
