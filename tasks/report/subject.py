@@ -126,5 +126,6 @@ class Subject:
 
 
 def subjects_of(outcome: Outcome, significance: pd.DataFrame, by_series: pd.DataFrame) -> list[Subject]:
-    """From the data's own periods to the longest span."""
-    return [Subject(outcome, significance, by_series, span) for span in sorted(outcome.plan.ahead.spans)]
+    """From the data's own periods to the longest span that fits in the horizon."""
+    ahead = outcome.plan.ahead
+    return [Subject(outcome, significance, by_series, span) for span in sorted(ahead.spans) if span <= ahead.periods]
