@@ -6,5 +6,6 @@ horizon: 9
 models: [arima, ets]
 methods: [bottom_up, top_down_gsa, top_down_gsf, top_down_fp, ols, wls_var, wls_struct, mint_sample, mint_shrink]
 backtest: 1
+intervals: []
 nonnegative: false
 check: {stale_after_days: null, max_live_error: null}

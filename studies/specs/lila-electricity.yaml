@@ -6,5 +6,6 @@ horizon: 4
 models: [ets, arima]
 methods: [huber_mad, huber_p2, lad, bottom_up, ols, mint_shrink, top_down_gsf, top_down_gsa]
 backtest: 1
+intervals: []
 nonnegative: false
 check: {stale_after_days: null, max_live_error: null}

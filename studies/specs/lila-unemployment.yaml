@@ -6,5 +6,6 @@ horizon: 4
 models: [ets]
 methods: [huber_mad, huber_p2, bottom_up, ols, wls_var, mint_shrink, wls_struct, top_down_fp, top_down_gsa, top_down_gsf]
 backtest: 9
+intervals: []
 nonnegative: false
 check: {stale_after_days: null, max_live_error: null}

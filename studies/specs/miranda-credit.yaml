@@ -30,5 +30,6 @@ methods:
   - ml_xgboost: {training: refitted, budget: 1}
   - ml_lightgbm: {training: refitted, budget: 1}
 backtest: 0
+intervals: []
 nonnegative: false
 check: {stale_after_days: null, max_live_error: null}
