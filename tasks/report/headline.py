@@ -26,7 +26,7 @@ def _forecast(subject: Subject, step: int) -> KeyFigure:
     if change := _change(subject, step, value):
         details.append(change)
     for coverage, (lower, upper) in list(subject.limits.items())[:1]:
-        details.append(f"{coverage:g}% interval {figure(lower[node, step])} to {figure(upper[node, step])}")
+        details.append(f"{coverage:g}%: {figure(lower[node, step])} to {figure(upper[node, step])}")
     return KeyFigure(f"Forecast for {subject.periods()[step]}", figure(value), details)
 
 

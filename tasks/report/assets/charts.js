@@ -3,6 +3,8 @@ const INK = "#27313d", BLUE = "#1763a8", AMBER = "#b86e00", MUTED = "#566372";
 function draw(chart, traces) {
   const family = getComputedStyle(document.body).fontFamily;
   const isTouch = matchMedia("(pointer: coarse)").matches, isNarrow = chart.clientWidth < 500;
+  // A few years need no ticks for their months.
+  const points = traces.at(-1).x.length, nticks = points < 7 ? points + 1 : 0;
   return Plotly.react(chart, traces, {
     width: chart.clientWidth,
     height: chart.clientHeight,
@@ -15,7 +17,7 @@ function draw(chart, traces) {
     dragmode: isTouch ? false : "zoom",
     xaxis: {
       type: "date", automargin: true, showgrid: false, ticks: "outside", tickcolor: "#c4ccd6", linecolor: "#c4ccd6",
-      tickangle: 0, hoverformat: " ",
+      tickangle: 0, nticks, hoverformat: " ",
     },
     yaxis: { automargin: true, ticklabelstandoff: 4, gridcolor: "#e9edf1", zerolinecolor: "#c4ccd6", exponentformat: "B", minexponent: 6, separatethousands: true },
   }, { displayModeBar: false, showTips: false });
