@@ -114,6 +114,7 @@ def test_nothing_is_wider_than_a_phone(page, hostile_run):
     assert page.frame.evaluate("document.documentElement.scrollWidth") == 360
 
 
+@pytest.mark.slow
 def test_it_works_in_a_sandboxed_frame(page, hostile_run):
     page.open_as_mlflow_does(hostile_run)
     link = page.frame.locator(".moves a").last
@@ -123,6 +124,7 @@ def test_it_works_in_a_sandboxed_frame(page, hostile_run):
     expect(page.frame.locator("#node-chart")).to_be_in_viewport()
 
 
+@pytest.mark.slow
 def test_a_hierarchy_too_large_to_carry_keeps_its_upper_levels_and_its_largest_series(page, tmp_path, monkeypatch):
     monkeypatch.setattr(series, "MOST_SERIES", 303)
     leaves = {("big" if at else "tiny", f"n{at:03}"): [at + 1.0] * 3 for at in range(320)}
@@ -136,6 +138,7 @@ def test_a_hierarchy_too_large_to_carry_keeps_its_upper_levels_and_its_largest_s
     page.find("tiny")
 
 
+@pytest.mark.slow
 def test_one_short_series_of_tiny_signed_values_keeps_its_digits_and_its_gap(page, tmp_path):
     values = [-1.234e-7, 2.5e-7, np.nan, 0.0, -3.125e-7]
     table = history_of([], {(): values}, freq="YS")
