@@ -55,7 +55,7 @@ def actuals_by_span(history: History, origins: Sequence[int], ahead: Horizon) ->
     beyond = origins[-1] + ahead.periods - origins[0] - periods.shape[1]
     periods = np.pad(periods, ((0, 0), (0, beyond)), constant_values=np.nan)
     values = ahead.blocks(np.stack([periods[:, origin - origins[0] :][:, : ahead.periods] for origin in origins]))
-    scales = {span: np.empty((2, *values.shape[:2], 1)) for span in ahead.spans}
+    scales = {span: np.empty((2, *values.shape[:2], 1)) for span in ahead.spans if span <= ahead.periods}
     for past, served in _windows(history, np.asarray(origins)):
         for span, scale in scales.items():
             lag = history.season // span if history.season % span == 0 else 1

@@ -1,7 +1,7 @@
 """Around the fits: what they need checked beforehand, and what was fitted to each node, for the user to read."""
 
 import json
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 
 import pandas as pd
 
@@ -66,14 +66,16 @@ def models_table(history: History, asked: Choice, models: pd.DataFrame) -> pd.Da
     return pd.concat([keys.reset_index(drop=True), columns.reset_index(drop=True)], axis=1)
 
 
-def fallback_notes(history: History, asked: Choice, models: pd.DataFrame) -> list[str]:
-    notes = []
-    for (used, fallback), rows in models.groupby(["model", "fallback"]):
-        nodes = rows.index.unique().sort_values().to_numpy()
-        spans = f" at span {', '.join(map(str, rows['span'].unique()))}" if "span" in rows else ""
-        wanted, reason = (asked.name, fallback) if used == "zero" else fallback.split(": ", 1)
-        label = asked.label if wanted == asked.name else wanted
-        what = f"{label} with a change" if used == wanted else f"{used} instead of {label}"
-        which = describe_some(history.hierarchy.labels, nodes)
-        notes.append(f"{len(nodes):,} series use {what}{spans} ({reason}): {which}.")
-    return notes
+def fallback_notes(history: History, fitted: Iterable[tuple[Choice, pd.DataFrame]]) -> list[str]:
+    """`fitted` has each model asked for, with its `Fits.models`. Models that fell back alike share a note."""
+    alike: dict[tuple[str, str], list[str]] = {}
+    for asked, models in fitted:
+        for (used, fallback), rows in models.groupby(["model", "fallback"]):
+            nodes = rows.index.unique().sort_values().to_numpy()
+            spans = f" at span {', '.join(map(str, rows['span'].unique()))}" if "span" in rows else ""
+            wanted, reason = (asked.name, fallback) if used == "zero" else fallback.split(": ", 1)
+            instead, change = ("", " with a change") if used == wanted else (f"{used} instead of ", "")
+            which = describe_some(history.hierarchy.labels, nodes)
+            around = f"{len(nodes):,} series use {instead}", f"{change}{spans} ({reason}): {which}."
+            alike.setdefault(around, []).append(asked.label if wanted == asked.name else wanted)
+    return [before + ", ".join(dict.fromkeys(labels)) + after for (before, after), labels in alike.items()]

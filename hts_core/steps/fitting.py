@@ -37,8 +37,8 @@ class LocalFits:
         return pd.concat(tables, ignore_index=True)
 
     def notes(self) -> list[str]:
-        found = (fallback_notes(self._history, model, self._latest(model)) for model in self._settings.model_choices)
-        return [*regressor_notes(self._settings), *(note for notes in found for note in notes)]
+        fitted = ((model, self._latest(model)) for model in self._settings.model_choices)
+        return [*regressor_notes(self._settings), *fallback_notes(self._history, fitted)]
 
     def _latest(self, model: Choice) -> pd.DataFrame:
         return of_all_spans({span: self.at(model, self._history.periods, span).models for span in self._plan.spans})

@@ -36,6 +36,20 @@ class Candidates:
     forecasts: Mapping[Candidate, Matrix]
     diagnostics: Mapping[Candidate, Mapping[str, Any]]
 
+    @property
+    def notes(self) -> list[str]:
+        """Each note once, after the models and methods that it concerns, unless those are all of them."""
+        concerned: dict[str, list[Candidate]] = {}
+        for candidate, diagnostics in self.diagnostics.items():
+            for note in diagnostics["notes"]:
+                concerned.setdefault(note, []).append(candidate)
+        every, notes = [set(side) for side in zip(*self.diagnostics, strict=True)], []
+        for note, candidates in concerned.items():
+            sides = zip(zip(*candidates, strict=True), every, strict=True)
+            names = [name for side, whole in sides if set(side) != whole for name in dict.fromkeys(side)]
+            notes.append(f"{', '.join(names)}: {note}" if names else note)
+        return notes
+
 
 class FitsAt(Protocol):
     def __call__(self, model: Choice, origin: int, span: int = 1, /) -> Fits:

@@ -144,9 +144,9 @@ def _fit_all(run: Run, checked: Output) -> Output:
     if later := [on_parts(batch, first) for first, second in pairs for batch in second]:
         fit_round(later)
 
-    notes = regressor_notes(run.spec)
-    for model in run.spec.model_choices:
-        notes += fallback_notes(history, model, fitted_models(run.lake, Output(files), model, plan_of(checked)))
+    plan, models = plan_of(checked), run.spec.model_choices
+    latest = ((model, fitted_models(run.lake, Output(files), model, plan)) for model in models)
+    notes = [*regressor_notes(run.spec), *fallback_notes(history, latest)]
     return Output(files, {"notes": notes, "batches": count, "fitted": sum(computed)}, computed=any(computed))
 
 

@@ -27,13 +27,8 @@ def reconcile(run: Run, checked: Output, fitted: Output) -> Output:
         history = history_ref(run, checked).load()
         candidates = reconcile_origins(history, plan, run.settings, fits_at, FannedOut(history, {}, run, checked))
         output = save_candidates(run.lake, candidates)
-        notes = [
-            f"{model}, {method}: {note}"
-            for (model, method), diagnostics in candidates.diagnostics.items()
-            for note in diagnostics["notes"]
-        ]
         detail = ", ".join(method.label for method in spec.method_choices)
-        return Output(output.files, {**output.facts, "notes": notes, "detail": detail})
+        return Output(output.files, {**output.facts, "notes": candidates.notes, "detail": detail})
 
     settings = spec.model_dump(mode="json", include={*ModelSettings.model_fields, *MethodSettings.model_fields})
     inputs = {**identity(checked), **settings, "fits": fitted.files, "libraries": library_versions()}

@@ -31,3 +31,18 @@ def test_a_wrong_pin_stops_a_run_before_anything_is_fitted(tmp_path, sales):
     with pytest.raises(hts_core.InputError, match='"arima" is not a model of this run'):
         run_stages(tmp_path, sales(), "publish.model=arima")
     assert not list(tmp_path.glob("workspace/lake/**/results/*"))
+
+
+def test_a_note_that_holds_for_several_candidates_is_given_once(tmp_path, sales):
+    def with_a_new_series(table):
+        return table[(table.zone != "a1") | (table.date >= "2018-11-01")]
+
+    run = run_stages(tmp_path, sales(change=with_a_new_series), "models=ets,theta", "methods=ols,mint_sample,wls_var")
+    [fallback] = [note for note in run.record.notes if "instead of" in note]
+    assert "naive instead of ets, theta (" in fallback
+    assert len(set(run.record.notes)) == len(run.record.notes)
+
+
+def test_a_span_longer_than_the_horizon_is_neither_published_nor_scored(tmp_path, sales):
+    run = run_stages(tmp_path, sales(), "models=naive,ses", "temporal=12,3,1", "horizon=7", "backtest=2")
+    assert set(published(run).span) == set(pd.read_csv(run.out / "accuracy.csv").span) == {1, 3}
