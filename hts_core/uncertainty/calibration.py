@@ -30,27 +30,28 @@ class Calibration:
         The prior quantiles move towards those of all the errors at a span, and these towards each level's own,
         by as much as there is evidence. A trend over the steps corrects a model that is wrong about their growth.
         """
-        ahead, known = self.cells.ahead, self.cells.known_at(origin)
+        ahead, known, scored = self.cells.ahead, self.cells.known_at(origin), self.cells.periods_known_at(origin)
         levels, prior = int(self.level.max()) + 1, np.log(stdtrit(_FREEDOM, 0.5 + coverages / 2))
         logs = np.tile(prior[:, None, None], (1, levels, len(ahead)))
+        # However many series there are, a calm year says little about the next: the prior counts as one horizon.
+        horizons = scored / ahead.periods
+        # The latest errors are enough, and the most telling.
+        latest = slice(-max(_MOST_ERRORS // len(self.level), len(ahead)), None)
         for span in ahead.spans:
-            origins, columns = np.nonzero(known & (ahead.span == span))
+            columns = ahead.columns(span)
+            origins, steps = (which[latest] for which in np.nonzero(known[:, columns]))
             if not len(origins):
                 continue
-            # The latest errors are enough, and the most telling.
-            latest = slice(-max(_MOST_ERRORS // len(self.level), len(ahead)), None)
-            misses, steps = self.misses[origins[latest], :, columns[latest]], ahead.step[columns[latest]]
+            misses = self.misses[origins, :, columns.start + steps]
             # Errors within one horizon are much alike.
-            periods = self.cells.periods_known_at(origin) / np.sqrt(ahead.periods * span)
-            # However many series there are, a calm year says little about the next: the prior counts as one horizon.
-            horizons = self.cells.periods_known_at(origin) / ahead.periods
+            periods = scored / np.sqrt(ahead.periods * span)
             growth = _growth(misses, steps, ahead.periods // span, periods)
-            misses = misses / np.exp(growth[steps - 1, None])
+            misses = misses / np.exp(growth[steps, None])
             pooled = _moved(prior, misses, coverages, periods)
             for level in range(levels):
                 own = _moved(pooled, misses[:, self.level == level], coverages, periods)
                 mixed = np.log((np.exp(2 * prior) + horizons * np.exp(2 * own)) / (1 + horizons)) / 2
-                logs[:, level, ahead.columns(span)] = mixed[:, None] + growth
+                logs[:, level, columns] = mixed[:, None] + growth
         return np.exp(logs)
 
 
@@ -59,24 +60,32 @@ def normal_widths(coverages: Vector) -> Vector:
 
 
 def _growth(misses: Matrix, steps: Indices, count: int, periods: float) -> Vector:
-    """How the logarithm of a miss departs from its mean at each of `count` steps: a line in that of the step."""
+    """How the logarithm of a miss departs from its mean at each of `count` steps: a line in that of the step.
+
+    `steps` are those of the rows of `misses`, counted from 0.
+    """
     sizes = mean_of_known(np.minimum(misses, _MOST), axis=1)
     usable = sizes > 0
-    if len(np.unique(steps[usable])) < 2:
+    cells = np.bincount(steps[usable])
+    if len(seen := np.flatnonzero(cells)) < 2:
         return np.zeros(count)
     # Means over the origins first, since the logarithm of a single small miss is erratic.
-    seen, where, cells = np.unique(steps[usable], return_inverse=True, return_counts=True)
-    x, y = np.log(seen), np.log(np.bincount(where, sizes[usable]) / cells)
-    slope = np.clip(np.polyfit(x, y, 1, w=np.sqrt(cells))[0], -0.5, 0.5) * _trust(misses, periods)
-    return slope * (np.log(np.minimum(np.arange(1, count + 1), seen[-1])) - np.average(x, weights=cells))
+    means, weights = np.bincount(steps[usable], sizes[usable])[seen] / cells[seen], cells[seen] / cells.sum()
+    x = np.log1p(np.minimum(np.arange(count), seen[-1]))
+    x -= weights @ x[seen]
+    slope = (weights * x[seen]) @ np.log(means) / (weights @ x[seen] ** 2)
+    return np.clip(slope, -0.5, 0.5) * _trust(misses, periods) * x
 
 
 def _moved(prior: Vector, misses: Matrix, coverages: Vector, periods: float) -> Vector:
     """Logarithms of widths, moved towards those that would have covered `misses` (cells x nodes)."""
-    sample, normal = misses[~np.isnan(misses)], normal_widths(coverages)
+    sample, normal = np.sort(misses[~np.isnan(misses)]), normal_widths(coverages)
     if not len(sample):
         return prior
-    found = np.clip(np.quantile(sample, coverages), _LEAST * normal, _MOST * normal)
+    # numpy's own quantile takes five times as long, and a long backtest needs many thousands.
+    shares, below = np.modf(coverages * (len(sample) - 1))
+    low, high = (sample.take(below.astype(np.intp) + more, mode="clip") for more in (0, 1))
+    found = np.clip(low + shares * (high - low), _LEAST * normal, _MOST * normal)
     return prior + _trust(misses, periods) * (np.log(found) - prior)
 
 

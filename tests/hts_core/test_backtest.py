@@ -13,7 +13,7 @@ def test_metrics_are_those_worked_by_hand():
     # Naive forecasts from origins 3 and 4 are 4 and 8; the actuals are 8, 0 and 0, 10.
     history = history_of([], {(): [1, 2, 4, 8, 0, 10]}, freq="YS")
     accuracy = hts_core.forecast(history, None, 2, models="naive", backtest=2).accuracy
-    pooled, first, second = accuracy.query("method == 'base' and level == 'all'").itertuples()
+    pooled, first, second = accuracy.query("model == 'naive' and method == 'base' and level == 'all'").itertuples()
     assert (pooled.rmse, pooled.mae, pooled.mape) == pytest.approx((5, 4.5, 35))
     assert pooled.mase == pytest.approx(((4 + 4) / 1.5 + (8 + 2) / (7 / 3)) / 4)
     assert (pooled.mape_left_out, first.mape_left_out) == (2, 1)

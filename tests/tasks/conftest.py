@@ -16,3 +16,10 @@ def sales(tmp_path):
         return tmp_path / "sales.csv"
 
     return write
+
+
+@pytest.fixture(autouse=True)
+def no_images(request, monkeypatch):
+    """Drawing them is half of a small run's time, and only the report's own tests look at them."""
+    if "report" not in request.node.path.parts[-2:]:
+        monkeypatch.setattr("tasks.report.images.images", lambda subject: {})
