@@ -23,7 +23,9 @@ def test_a_run_publishes_what_the_python_function_gives(first):
     published = pd.read_csv(io.StringIO(first.forecasts()))
     history = pd.read_csv(first.folder / "sales.csv")
     expected = hts_core.forecast(history, "state/zone", models="ets", methods="mint_shrink,ols", backtest=3)
-    assert list(published) == ["state", "zone", "date", "forecast", "level", "model", "method"]
+    limits = ["lo_80", "hi_80", "lo_95", "hi_95"]
+    assert list(published) == ["state", "zone", "date", "forecast", *limits, "level", "model", "method"]
+    np.testing.assert_allclose(published[limits], expected.forecasts[limits], rtol=1e-12)
     assert_coherent(published, "state/zone")
     np.testing.assert_allclose(published.forecast, expected.forecasts.forecast, rtol=1e-12)
     np.testing.assert_allclose(pd.read_csv(first.folder / "out/accuracy.csv").mase, expected.accuracy.mase)
@@ -58,12 +60,15 @@ def test_mlflow_has_a_parent_with_its_inputs_and_a_child_per_candidate(first, pa
     )
     assert served.text == first.forecasts()
 
-    accuracy = pd.read_csv(first.folder / "out/accuracy.csv").query("step.isna()").set_index(["level", "method"])
-    assert sorted(child.data.params["method"] for child in children) == ["base", "mint_shrink", "ols"]
+    accuracy = pd.read_csv(first.folder / "out/accuracy.csv").query("step.isna()")
+    accuracy = accuracy.set_index(["level", "model", "method"])
+    names = ["auto + auto", "auto + base", "ets + base", "ets + mint_shrink", "ets + ols"]
+    assert sorted(child.info.run_name for child in children) == names
     for child in children:
-        method, metrics = child.data.params["method"], child.data.metrics
-        assert metrics["rmse"] == pytest.approx(accuracy.rmse["all", method])
-        assert metrics["by_level/state.zone/mase"] == pytest.approx(accuracy.mase["state/zone", method])
+        candidate, metrics = (child.data.params["model"], child.data.params["method"]), child.data.metrics
+        assert metrics["rmse"] == pytest.approx(accuracy.rmse["all", *candidate])
+        assert metrics["by_level/state.zone/mase"] == pytest.approx(accuracy.mase["state/zone", *candidate])
+    assert parent.data.metrics["rmse"] == pytest.approx(accuracy.rmse["all", "auto", "auto"])
 
 
 def test_both_pages_are_served_on_loopback(pages):
@@ -84,7 +89,7 @@ def test_a_killed_run_is_finished_by_rerun_and_its_webhook_stays_secret(first, p
     assert re.search(r"fit +computed .* batch(es)? fitted, \d reused", output)
     assert list(first.statuses("killed").values()) == ["reused"] * 2 + ["computed"] * 4
     [parent], children = first.mlflow_runs("killed")
-    assert (parent.info.status, len(children)) == ("FINISHED", 3)
+    assert (parent.info.status, len(children)) == ("FINISHED", 5)
     assert (
         httpx.get(f"{pages['Prefect']}/api/flow_runs/{killed['prefect_flow_run_id']}").json()["state_type"] == "CRASHED"
     )
