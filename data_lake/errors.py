@@ -2,6 +2,8 @@
 
 import shlex
 import sys
+from collections.abc import Iterable
+from difflib import get_close_matches
 from importlib.util import find_spec
 
 EXTRAS = {"dask": ("distributed>=2024.1", "prefect-dask>=0.3"), "s3": ("s3fs>=2025.1",)}
@@ -17,6 +19,12 @@ class SourceError(RuntimeError):
 
 class LakeError(RuntimeError):
     """Something stored is damaged, or was written by a later version."""
+
+
+def nearest(name: str, known: Iterable[str]) -> str | None:
+    """What `name` may be a slip for, whatever its case."""
+    names = {option.casefold(): option for option in known}
+    return next((names[close] for close in get_close_matches(name.casefold(), names, n=1)), None)
 
 
 def missing_extra(what: str, extra: str) -> str:

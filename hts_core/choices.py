@@ -10,6 +10,7 @@ from typing import Any, get_type_hints
 from pydantic import TypeAdapter, ValidationError
 
 from hts_core.errors import InputError, suggest
+from hts_core.validation import nearest_value
 
 Named = str | Mapping[str, Any]
 """A model or method as users write it: `"ols"`, or `{"mint_shrink": {"center": True}}`."""
@@ -92,7 +93,8 @@ class Catalogue:
             if isinstance(cause := first.get("ctx", {}).get("error"), InputError):
                 raise InputError(f"{name}, option {option}: {cause}") from None
             reason = first["msg"].removeprefix("Value error, ")
-            raise InputError(f"{name}, option {option}: {reason}; got {value!r}.") from None
+            hint = nearest_value(error, first["input"])
+            raise InputError(f"{name}, option {option}: {reason}; got {value!r}.{hint}") from None
 
 
 @cache

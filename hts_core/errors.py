@@ -14,10 +14,15 @@ class SolverError(RuntimeError):
 
 def suggest(name: str, known: Iterable[str]) -> str:
     """A sentence or two that lead from a wrong name to a right one."""
-    names = {str(option).casefold(): str(option) for option in known}
+    names = list(dict.fromkeys(map(str, known)))
+    return f"{did_you_mean(name, names)} Choose from: {', '.join(names)}.".lstrip() if names else "There are none."
+
+
+def did_you_mean(name: str, known: Iterable[str]) -> str:
+    """The question after a space, or nothing if no name is near."""
+    names = {option.casefold(): option for option in known}
     nearest = get_close_matches(name.casefold(), names, n=1)
-    hint = f'Did you mean "{names[nearest[0]]}"? ' if nearest else ""
-    return f"{hint}Choose from: {', '.join(names.values())}." if names else "There are none."
+    return f' Did you mean "{names[nearest[0]]}"?' if nearest else ""
 
 
 def some(names: Sequence[str], total: int) -> str:

@@ -8,7 +8,7 @@ from typing import Any, ClassVar
 
 import yaml
 
-from hts_core.errors import InputError
+from hts_core.errors import InputError, did_you_mean
 from tasks.side_tables import SIDE_TABLES, file_settings
 
 # The settings of sources that name files.
@@ -62,6 +62,10 @@ def anchor_paths(values: Mapping[str, Any], folder: Path) -> dict[str, Any]:
     for name in SIDE_TABLES:
         if settings := file_settings(values.get(name)):
             values[name] = {**settings, "path": _anchored(settings["path"], folder)}
+        elif isinstance(values.get(name), Mapping):
+            for key in values[name]:
+                if hint := did_you_mean(str(key), ["path"]):
+                    raise InputError(f'There is no setting "{name}.{key}".{hint}')
     return values
 
 

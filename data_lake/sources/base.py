@@ -1,14 +1,14 @@
 """What a source must provide."""
 
+import re
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
-from difflib import get_close_matches
 from pathlib import Path
 from typing import Any
 
 from pydantic import BaseModel, ConfigDict, ValidationError
 
-from data_lake.errors import DataError
+from data_lake.errors import DataError, nearest
 from data_lake.table import RawFile, Table
 
 
@@ -49,10 +49,13 @@ def _complaints(error: ValidationError, known: list[str]) -> Iterator[str]:
         setting = ".".join(["source", *map(str, problem["loc"])])
         reason = problem["msg"].removeprefix("Value error, ").rstrip(".")
         if problem["type"] == "extra_forbidden":
-            near = get_close_matches(str(problem["loc"][-1]), known, n=1)
-            hint = f"Did you mean source.{near[0]}?" if near else f"There are {', '.join(sorted(known))}."
+            near = nearest(str(problem["loc"][-1]), known)
+            hint = f"Did you mean source.{near}?" if near else f"There are {', '.join(sorted(known))}."
             yield f"{setting} is not a setting of this source. {hint}"
         elif problem["type"] == "missing":
             yield f"{setting} is needed."
         else:
-            yield f"{setting}: {reason}." if problem["loc"] else f"{reason}."
+            words = re.findall(r"'(.*?)'", reason) if problem["type"] == "literal_error" else []
+            words += ("true", "false") if problem["type"] == "bool_parsing" else problem.get("ctx", {}).get("known", ())
+            hint = f' Did you mean "{near}"?' if (near := nearest(str(problem["input"]), words)) else ""
+            yield f"{setting}: {reason}.{hint}" if problem["loc"] else f"{reason}."

@@ -6,6 +6,7 @@ from typing import Any
 
 import pandas as pd
 from pydantic import Field, PositiveInt, field_validator
+from pydantic_core import PydanticCustomError
 
 from data_lake.errors import DataError, SourceError
 from data_lake.sources.common.contents import dates, load_records, numbers
@@ -42,6 +43,8 @@ class Sgs(Publisher):
     def _expand(cls, given: Any) -> Any:
         if given == "electricity":
             return ELECTRICITY
+        if isinstance(given, str) and given.isalpha():
+            raise PydanticCustomError("unknown_word", "expected codes, or electricity", {"known": ["electricity"]})
         codes = listed(given)
         return {str(code): {"series": str(code)} for code in codes} if isinstance(codes, list | tuple) else given
 

@@ -2,17 +2,21 @@
 
 import codecs
 import re
+from encodings.aliases import aliases
 from typing import Annotated, Literal, Self
-from zoneinfo import ZoneInfo
+from zoneinfo import ZoneInfo, available_timezones
 
 from pydantic import AfterValidator, BaseModel, ConfigDict, Field, PositiveInt, field_validator, model_validator
+from pydantic_core import PydanticCustomError
 
 
 def _known_zone(zone: str) -> str:
     try:
         ZoneInfo(zone)
     except (KeyError, ValueError, OSError):
-        raise ValueError("expected a time zone such as UTC or America/Sao_Paulo") from None
+        raise PydanticCustomError(
+            "unknown_word", "expected a time zone such as UTC or America/Sao_Paulo", {"known": available_timezones()}
+        ) from None
     return zone
 
 
@@ -98,7 +102,11 @@ class Layout(BaseModel):
             try:
                 "a".encode(codecs.lookup(encoding).name)
             except (LookupError, ValueError):
-                raise ValueError("expected an encoding such as utf-8, utf-16 or cp1252") from None
+                raise PydanticCustomError(
+                    "unknown_word",
+                    "expected an encoding such as utf-8, utf-16 or cp1252",
+                    {"known": {name.replace("_", "-") for name in aliases.values()}},
+                ) from None
         return encoding
 
     @field_validator("series_pattern")

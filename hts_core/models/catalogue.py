@@ -5,6 +5,7 @@ from functools import partial
 from typing import Annotated, Any
 
 from pydantic import AfterValidator, Field, PositiveInt
+from pydantic_core import PydanticCustomError
 
 from hts_core.choices import Catalogue, Choice, Named
 from hts_core.errors import InputError
@@ -85,7 +86,9 @@ def _inner_model(named: Any) -> Named:
 
 def _transform(value: Any) -> str | float | None:
     if value not in ("log", "box_cox", None) and not (type(value) in (int, float) and 0 <= value <= 2):
-        raise ValueError("expected log, box_cox, or a Box-Cox power from 0 to 2")
+        raise PydanticCustomError(
+            "unknown_word", "expected log, box_cox, or a Box-Cox power from 0 to 2", {"known": ("log", "box_cox")}
+        )
     return value
 
 

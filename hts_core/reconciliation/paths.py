@@ -61,6 +61,10 @@ def descend(hierarchy: Hierarchy, start: Sequence[str], path: str | None) -> tup
 
 def _parse(structure: Structure, path: str) -> tuple[str, ...]:
     keys = Structure.parse(path).keys
+    if unknown := [key for key in keys if key not in structure.keys]:
+        raise InputError(
+            f'The path "{path}" has "{unknown[0]}", which is no key. {suggest(unknown[0], structure.keys)}'
+        )
     in_order = all(tuple(key for key in keys if key in chain) == chain for chain in structure.chains)
     if not in_order or len(keys) != len(structure.keys):
         raise InputError(

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from typing import Any, Literal
 
 from pydantic import BaseModel, field_validator
+from pydantic_core import PydanticCustomError
 
 from hts_core.errors import InputError
 from hts_core.limits import MAX_PERIODS
@@ -38,7 +39,9 @@ class TemporalSettings(BaseModel):
         if texts in (["auto"], ["none"], []):
             return "auto" if texts == ["auto"] else None
         if not all(text.isdecimal() and len(text) < 10 and 0 < int(text) <= MAX_PERIODS for text in texts):
-            raise ValueError("expected auto, or numbers of periods such as 12,3,1")
+            raise PydanticCustomError(
+                "unknown_word", "expected auto, or numbers of periods such as 12,3,1", {"known": ("auto", "none")}
+            )
         check_spans(spans := sorted({1, *map(int, texts)}, reverse=True))
         return tuple(spans) if len(spans) > 1 else None
 

@@ -3,6 +3,7 @@
 from typing import Annotated, Any, Literal
 
 from pydantic import BaseModel, ConfigDict, Field, NonNegativeInt, field_validator
+from pydantic_core import PydanticCustomError
 
 
 class Uncertainty(BaseModel):
@@ -26,6 +27,10 @@ class UncertaintySettings(BaseModel):
     def _listed(cls, value: Any) -> Any:
         if value is None or value is False or (isinstance(value, str) and value.strip().lower() in ("", "none")):
             return ()
+        if isinstance(value, str) and value.isalpha():
+            raise PydanticCustomError(
+                "unknown_word", "expected percentages such as 80,95, or none", {"known": ["none"]}
+            )
         if isinstance(value, str):
             return [part.strip().removesuffix("%") for part in value.split(",")]
         return [value] if isinstance(value, int | float) else value
