@@ -51,7 +51,7 @@ class Bucket:
             self._files.rm_file(f"{self._root}/{key}")
         return size
 
-    def sweep(self, older_than: float) -> None:
+    def sweep(self) -> None:
         """Unfinished uploads are no objects; a lifecycle rule on the bucket removes them."""
 
     def address(self, key: str) -> str:

@@ -29,16 +29,13 @@ FORMAT_VERSION = 1
 Record = dict[str, Any]
 
 
-def digest(stream: BinaryIO) -> str:
-    sha = hashlib.sha256()
-    while block := stream.read(1 << 20):
-        sha.update(block)
-    return sha.hexdigest()
-
-
 def file_digest(path: Path) -> str:
     with path.open("rb") as stream:
-        return digest(stream)
+        return _digest(stream)
+
+
+def _digest(stream: Any) -> str:
+    return hashlib.file_digest(stream, "sha256").hexdigest()
 
 
 def literal(text: str) -> str:
@@ -65,9 +62,6 @@ class Lake:
                 f"The lake at {location} has format {marker['version']}, and this htsflow reads up to "
                 f"{FORMAT_VERSION}. Upgrade htsflow."
             )
-
-    def __reduce__(self) -> tuple[type, tuple[str]]:
-        return Lake, (self.location,)
 
     def save(self, folder: str, data: bytes, suffix: str) -> str:
         """Store bytes under their SHA-256, unless they are there already. Returns the key."""
@@ -98,7 +92,7 @@ class Lake:
     def is_intact(self, key: str) -> bool:
         try:
             with self.storage.open(key) as stream:
-                return digest(stream) == key.rpartition("/")[2].partition(".")[0]
+                return _digest(stream) == key.rpartition("/")[2].partition(".")[0]
         except FileNotFoundError:
             return False
 
@@ -112,14 +106,12 @@ class Lake:
         with self.storage.open(key) as source, replacing(path) as target:
             shutil.copyfileobj(source, target)
 
-    def read_table(self, *keys: str) -> pa.Table:
-        """Stored tables of the same columns, one below the other."""
+    def read_table(self, key: str) -> pa.Table:
         with self.connect() as connection:
-            tables = [connection.sql(f"SELECT * FROM {self.scan(key)}").to_arrow_table() for key in keys]
-        table = pa.concat_tables(tables)
+            table = connection.sql(f"SELECT * FROM {self.scan(key)}").to_arrow_table()
         if any(pa.types.is_timestamp(field.type) and field.type.tz for field in table.schema):
             # DuckDB keeps the instants and drops their time zone.
-            with self.storage.open(keys[0]) as stream:
+            with self.storage.open(key) as stream:
                 return table.cast(pq.read_schema(stream))
         return table
 

@@ -12,6 +12,8 @@ from typing import BinaryIO
 import duckdb
 
 _PARTIAL = ".partial"
+# A file that is still being written is touched far more often than this.
+_ABANDONED_AFTER_SECONDS = 600
 
 
 @contextmanager
@@ -61,10 +63,10 @@ class Folder:
         (self._root / key).unlink()
         return size
 
-    def sweep(self, older_than: float) -> None:
-        """Remove what killed writers left behind at least `older_than` seconds ago."""
+    def sweep(self) -> None:
+        """Remove what killed writers left behind."""
         for path in self._root.rglob(f".*{_PARTIAL}"):
-            if path.stat().st_mtime <= time.time() - older_than:
+            if path.stat().st_mtime <= time.time() - _ABANDONED_AFTER_SECONDS:
                 path.unlink(missing_ok=True)
 
     def address(self, key: str) -> str:

@@ -122,14 +122,6 @@ def _vintages(lake: Lake, pipelines: list[str]) -> pa.Table:
             times = map(datetime.fromisoformat, (record["ingested_at"], vintage.first_date, vintage.last_date))
             origins, raw_files = ([raw[field] for raw in record["raw"]] for field in ("origin", "file"))
             is_latest = vintage.id == log[-1]["id"]
-            row = (
-                is_latest,
-                *times,
-                vintage.rows,
-                vintage.series,
-                ", ".join(origins),
-                vintage.file,
-                raw_files,
-            )
+            row = (is_latest, *times, vintage.rows, vintage.series, ", ".join(origins), vintage.file, raw_files)
             rows.setdefault((pipeline, vintage.id), (pipeline, vintage.id, *row))
     return pa.Table.from_pylist([dict(zip(_VINTAGES.names, row, strict=True)) for row in rows.values()], _VINTAGES)

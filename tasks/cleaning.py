@@ -44,7 +44,7 @@ def clean(workspace: Workspace, lake: Lake, days: float, keep_latest: bool) -> C
         kept |= roots | {key for key, files in needs.items() if files and files <= kept}
 
         doomed = [key for key in (*records, *results) if key not in kept]
-        lake.storage.sweep(older_than=600)
+        lake.storage.sweep()
         return Cleaned(len(doomed), sum(map(lake.storage.remove, doomed)), len(records) + len(results) - len(doomed))
 
 

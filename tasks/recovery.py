@@ -14,9 +14,6 @@ from tasks.run_records import RunRecord, all_runs, life_lock, read_run
 from tasks.tracking import mark_ended
 from tasks.workspace import Workspace
 
-# A file that is still being written is touched far more often than this.
-_ABANDONED_AFTER_SECONDS = 600
-
 
 def recover(workspace: Workspace) -> None:
     """Give each killed run its true state in its record, in MLflow and in Prefect. What fails is tried next time."""
@@ -29,7 +26,7 @@ def recover(workspace: Workspace) -> None:
                 record = record.as_killed()
                 record.save(workspace)
                 notify_failure(record.pipeline, str(record.error), record)
-                Folder(workspace.root).sweep(_ABANDONED_AFTER_SECONDS)
+                Folder(workspace.root).sweep()
             crash_flow_runs(record)
             mark_ended(workspace, record)
             record.loose_ends = False

@@ -3,6 +3,8 @@
 import re
 from dataclasses import replace
 
+import pandas as pd
+
 from data_lake.errors import DataError
 from data_lake.tables.cells import Column, column_of
 from data_lake.tables.date_forms import is_clock, readings
@@ -63,8 +65,6 @@ def guess_dates(pool: Pool) -> list[Column]:
 
 def counted_dates(like: Column, reading: Reading) -> Column:
     """Dates for a table that has none, a period a row from `first_period`."""
-    import pandas as pd
-
     text = reading.layout.first_period or ""
     found = set(readings(text).values())
     if len(found) != 1:

@@ -20,7 +20,8 @@ class Moment(NamedTuple):
     offset: timedelta | None = None
 
 
-Candidate = tuple[str, Callable[..., Moment], tuple[str | int, ...]]
+Attempt = tuple[str, Callable[..., Moment], tuple[str | int, ...]]
+"""The name of a way to read a text, the function that builds its moment, and that function's arguments."""
 
 _CLOCK = re.compile(
     r"(?:^|(?<=\d)t|,? )(\d{1,2})(?:[:h](\d\d)(?::(\d\d)(?:[.,](\d+))?)?|(?= ?[ap]m$)) ?([ap]m)?"
@@ -41,7 +42,7 @@ def readings(text: str) -> dict[str, Moment]:
     """Every way to read `text` as a date, by name. Empty if there is none."""
     day, clock = _split_clock(plain(text).rstrip("* "))  # An asterisk marks a period as provisional.
     found = {}
-    for name, build, parts in _candidates(day):
+    for name, build, parts in _attempts(day):
         try:
             moment = build(*parts)
             if FIRST_YEAR <= moment.clock.year <= LAST_YEAR and (clock is None or moment.unit == "day"):
@@ -99,7 +100,7 @@ def _at(moment: Moment, clock: re.Match[str]) -> Moment:
     return Moment(moment.clock + since, "day", offset)
 
 
-def _candidates(text: str) -> Iterator[Candidate]:
+def _attempts(text: str) -> Iterator[Attempt]:
     if re.fullmatch(r"\d+(\.0+)?|\d{5}[.,]\d+", text):
         yield from _bare_number(text)
     elif match := re.fullmatch(r"(\d{1,4})([-/. ]) ?(\d{1,2})\2 ?(\d{1,4})\.?", text):
@@ -123,12 +124,12 @@ def _candidates(text: str) -> Iterator[Candidate]:
         yield from _worded(re.findall(r"[a-z]+|\d+", _ORDINAL.sub(" ", _WEEKDAY.sub("", text))))
 
 
-def _month_or_quarter(year: str, number: str) -> Iterator[Candidate]:
+def _month_or_quarter(year: str, number: str) -> Iterator[Attempt]:
     yield AS_MONTH, _period, ("month", year, number)
     yield AS_QUARTER, _period, ("quarter", year, number)
 
 
-def _bare_number(text: str) -> Iterator[Candidate]:
+def _bare_number(text: str) -> Iterator[Attempt]:
     digits = re.split("[.,]", text)[0]
     if len(digits) == 4:
         yield CERTAIN, _period, ("year", digits, 1)
@@ -142,7 +143,7 @@ def _bare_number(text: str) -> Iterator[Candidate]:
         yield CERTAIN, _unix, (int(digits) // (1000 if len(digits) > 10 else 1),)
 
 
-def _worded(tokens: list[str]) -> Iterator[Candidate]:
+def _worded(tokens: list[str]) -> Iterator[Attempt]:
     words = [token for token in tokens if token.isalpha()]
     numbers = [token for token in tokens if token.isdigit()]
     if len(words) != 1 or not numbers:

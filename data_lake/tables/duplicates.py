@@ -51,10 +51,8 @@ def duplicate_message(
     keys: Sequence[Column], date: pd.Timestamp, places: tuple[str, str], row: int, reading: Reading
 ) -> str:
     first, second = (place.removeprefix(f"{reading.name}, ") for place in places)
-    (first_row, _, first_column), (second_row, _, second_column) = (
-        first.partition(", "),
-        second.partition(", "),
-    )
+    first_row, _, first_column = first.partition(", ")
+    second_row, _, second_column = second.partition(", ")
     if first_row != second_row and first_column == second_column:
         where = f"{first_row} and {second_row}"
     else:

@@ -1,25 +1,19 @@
 """Reading a long table that has several columns of numbers, each a different measure."""
 
-import tempfile
 from collections.abc import Sequence
-from pathlib import Path
 
 import pandas as pd
 
 from data_lake.errors import DataError
 from data_lake.table import RawFile
-from data_lake.tables.cells import Grid
 from data_lake.tables.date_columns import find_dates, guess_dates
-from data_lake.tables.delimited import read_delimited
 from data_lake.tables.header import find_table
 from data_lake.tables.layout import Layout
-from data_lake.tables.parquet import read_parquet
+from data_lake.tables.only_grid import only_grid
 from data_lake.tables.read import read_table
 from data_lake.tables.reading import Reading, listed
 from data_lake.tables.roles import Pool, is_empty
-from data_lake.tables.unpack import unpack
 from data_lake.tables.words import fold
-from data_lake.tables.workbook import Workbook
 
 
 def read_measures(file: RawFile, layout: Layout, keys: Sequence[str]) -> pd.DataFrame:
@@ -28,7 +22,7 @@ def read_measures(file: RawFile, layout: Layout, keys: Sequence[str]) -> pd.Data
     With no `keys` given, the columns of text are the keys.
     """
     reading = Reading(file.name, layout, tuple(keys), "value")
-    grid, sheet = _grid(file.path, reading)
+    grid, sheet = only_grid(file.path, reading)
     pool = Pool(find_table(grid, reading), reading)
     dates = [] if layout.first_period else find_dates(pool) or guess_dates(pool)
     pool.remove(*dates)
@@ -48,18 +42,3 @@ def read_measures(file: RawFile, layout: Layout, keys: Sequence[str]) -> pd.Data
         frame = frame.astype(dict.fromkeys(frame.columns[:-2], "str")).fillna(dict.fromkeys(frame.columns[:-2], ""))
         columns.append(frame.set_index(list(frame.columns[:-1]))["value"].rename(name))
     return pd.concat(columns, axis=1, sort=True).reset_index()
-
-
-def _grid(path: Path, reading: Reading) -> tuple[Grid, str | None]:
-    """The cells, and in a workbook the name of their sheet."""
-    with tempfile.TemporaryDirectory(prefix="htsflow-") as folder:
-        path, form = unpack(path, reading, Path(folder))
-        if form in ("parquet", "text"):
-            return read_parquet(path, reading) if form == "parquet" else read_delimited(
-                path, reading, Path(folder)
-            ), None
-        book, wanted = Workbook(path, reading.name, form == "xlsx"), reading.layout.sheet
-        names = book.visible if wanted is None else [name for name in book.sheets if fold(name) == fold(wanted)]
-        if len(names) != 1:
-            raise DataError(f"{reading.name} has the sheets {listed(book.sheets)}. Set source.sheet to one of them.")
-        return book.grid(names[0]), names[0]

@@ -3,6 +3,7 @@
 import json
 from pathlib import Path
 
+import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.parquet as pq
@@ -39,8 +40,6 @@ def read_parquet(path: Path, reading: Reading) -> Grid:
 def _plain(cells: pa.Array, field: pa.Field) -> pa.Array:
     """The cells in a type whose text says all that they hold."""
     if (frequency := _period_frequency(field)) is not None:
-        import pandas as pd
-
         ordinals = getattr(cells, "storage", cells).fill_null(pd.NaT.value).to_numpy()
         return pa.array(pd.PeriodIndex.from_ordinals(ordinals, freq=frequency).start_time)
     if pa.types.is_dictionary(cells.type):

@@ -45,7 +45,8 @@ def per_period(pool: Pool, periods: Periods, levels: list[int], years: list[Colu
     totals = [column for column in numeric if any(map(is_total, column.headers))]
     longer = _longer_periods(periods, reading) if reading.is_history else []
     pool.leave_out(totals + longer, "totals over time")
-    first, *_, last = sorted([column.position for column in periods] * 2)
+    positions = [column.position for column in periods]
+    first, last = min(positions), max(positions)
     for column in pool.of_kind("whole", "number"):
         if first < column.position < last:
             raise DataError(

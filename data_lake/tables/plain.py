@@ -1,25 +1,20 @@
 """Reading a small table as it stands, a row for a row: labels, columns of numbers, and perhaps some dates."""
 
-import tempfile
 from collections.abc import Callable, Sequence
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
 from data_lake.errors import DataError
 from data_lake.table import RawFile
-from data_lake.tables.cells import BLANK, Column, Grid, interleave
+from data_lake.tables.cells import BLANK, Column, interleave
 from data_lake.tables.dates import read_dates
-from data_lake.tables.delimited import read_delimited
 from data_lake.tables.header import find_table
 from data_lake.tables.layout import Layout
 from data_lake.tables.numbers import read_numbers
-from data_lake.tables.parquet import read_parquet
-from data_lake.tables.reading import Reading, listed, quoted
-from data_lake.tables.unpack import unpack
+from data_lake.tables.only_grid import only_grid
+from data_lake.tables.reading import Reading, quoted
 from data_lake.tables.words import DASHES, fold
-from data_lake.tables.workbook import Workbook
 from data_lake.tables.zones import place_in_time
 
 
@@ -37,7 +32,7 @@ def read_plain(
     """
     reading = Reading(file.name, layout, (), setting + " table")
     try:
-        grid = _grid(file.path, reading)
+        grid, _ = only_grid(file.path, reading)
         columns = _named(find_table(grid, reading), names, reading)
         table = {name: _labels(column) for name, column in columns.items()}
         if chosen := [name for name in numeric(list(columns)) if name in columns]:
@@ -51,21 +46,6 @@ def read_plain(
     except DataError as error:
         raise DataError(str(error).replace("source.", f"{setting}.")) from None
     return pd.DataFrame(table)
-
-
-def _grid(path: Path, reading: Reading) -> Grid:
-    with tempfile.TemporaryDirectory(prefix="htsflow-") as folder:
-        path, form = unpack(path, reading, Path(folder))
-        if form == "parquet":
-            return read_parquet(path, reading)
-        if form == "text":
-            return read_delimited(path, reading, Path(folder))
-        book, wanted = Workbook(path, reading.name, form == "xlsx"), reading.layout.sheet
-        sheets = book.visible if wanted is None else [name for name in book.sheets if fold(name) == fold(wanted)]
-        grids = [grid for grid in map(book.grid, sheets) if grid.height]
-    if len(grids) != 1:
-        raise DataError(f"{reading.name} has the sheets {listed(book.sheets)}. Set source.sheet to that of the table.")
-    return grids[0]
 
 
 def _named(columns: list[Column], names: Sequence[str], reading: Reading) -> dict[str, Column]:

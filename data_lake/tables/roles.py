@@ -9,7 +9,7 @@ from data_lake.errors import DataError
 from data_lake.tables.cells import BLANK, Column
 from data_lake.tables.kinds import Kind, kind_of
 from data_lake.tables.reading import NoTableError, Reading, listed, quoted
-from data_lake.tables.words import MEASURES, PASSED_THROUGH, ROW_NUMBERS, fold, words_of
+from data_lake.tables.words import CODES, MEASURES, PASSED_THROUGH, ROW_NUMBERS, fold, words_of
 
 
 @dataclass(frozen=True)
@@ -123,15 +123,9 @@ class Pool:
 
 
 def is_measure(column: Column) -> bool:
+    """Whether the header names an amount, as "sales" does and "sales org" does not."""
     words = words_of(column.name)
-    return not MEASURES.isdisjoint(words) and words[-1] not in (
-        "id",
-        "code",
-        "org",
-        "group",
-        "center",
-        "centre",
-    )
+    return not MEASURES.isdisjoint(words) and words[-1] not in CODES
 
 
 def is_empty(column: Column) -> bool:

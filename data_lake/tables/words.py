@@ -45,7 +45,7 @@ REMARKS = _set(
     "observacoes observaciones bemerkung kommentar commentaire footnote footnotes memo flag flags"
 )
 ROW_NUMBERS = _set("# n no nr row index idx id line linha unnamed")
-CODES = _set("id code codigo cod key sku")
+CODES = _set("id code org group center centre")
 PASSED_THROUGH = _set("span origin cutoff")
 
 MISSING = _set("na n/a n.a. n.a #n/a #n/d #nv <na> nan null none nd n/d n.d. s/d . .. ... x : ? \\n missing")

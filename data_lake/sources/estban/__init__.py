@@ -14,7 +14,7 @@ from data_lake.sources.common.located import local_files
 from data_lake.sources.common.periodic import Part, download_parts, periods
 from data_lake.sources.common.publisher import BadSetting, Publisher
 from data_lake.sources.common.settings import listed
-from data_lake.sources.common.stacking import require_every_month, stack
+from data_lake.sources.common.stacking import months_of, require_every_month, stack
 from data_lake.sources.estban import geography
 from data_lake.sources.estban.monthly import national_rows, read_month
 from data_lake.sources.web import Downloader, is_url
@@ -106,7 +106,7 @@ class Estban(Publisher):
     def _join(self, lists: Sequence[RawFile], keys: Sequence[str], months: Mapping[str, Table]) -> Table:
         table = self.clip(stack(months))
         self.require_rows(table.frame)
-        require_every_month(table.frame["date"].drop_duplicates().dt.to_period("M"), "ESTBAN's files")
+        require_every_month(months_of(table.frame["date"]), "ESTBAN's files")
         frame = table.frame.dropna(subset="branch")
         absent = sorted(set(self.banks) - set(frame["bank"].unique()))
         if absent or frame.empty:

@@ -10,6 +10,8 @@ from dataclasses import asdict, dataclass
 from pathlib import Path
 from time import time
 
+from data_lake.lake import file_digest
+
 # Another process may still be reading a body that has just been superseded.
 GRACE_SECONDS = 24 * 3600
 
@@ -47,7 +49,7 @@ class Slot:
         """The current entry, unless it or its body is absent or damaged."""
         try:
             entry = Entry(**json.loads(self._index.read_bytes()))
-            if _digest(self.body(entry)) != entry.digest:
+            if file_digest(self.body(entry)) != entry.digest:
                 return None
             os.utime(self.body(entry))
         except (OSError, ValueError, TypeError):
@@ -65,7 +67,7 @@ class Slot:
             Path(name).unlink(missing_ok=True)
 
     def store(self, body: Path, etag: str | None, last_modified: str | None) -> Entry:
-        entry = Entry(_digest(body), etag, last_modified, time())
+        entry = Entry(file_digest(body), etag, last_modified, time())
         body.replace(self.body(entry))
         self.confirm(entry)
         for path in self.folder.iterdir():
@@ -78,8 +80,3 @@ class Slot:
         with self.scratch() as draft:
             draft.write_text(json.dumps(asdict(entry) | {"checked": time()}))
             draft.replace(self._index)
-
-
-def _digest(path: Path) -> str:
-    with path.open("rb") as stream:
-        return hashlib.file_digest(stream, "sha256").hexdigest()
