@@ -167,7 +167,7 @@ class Run:
         record.error = None if error is None else without_secrets(explain(error))
         record.loose_ends = error is not None
         self.save()
-        write_file(self.out / "run.json", record.public().model_dump_json(indent=1).encode())
+        record.export(self.out)
         if isinstance(error, Exception) and not isinstance(error, EXPECTED):
             text = "".join(traceback.format_exception(error))
             write_file(self.workspace.runs / f"{record.run_id}.log", text.encode())

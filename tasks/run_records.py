@@ -3,6 +3,7 @@
 import json
 import secrets
 import sys
+from collections.abc import Mapping
 from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any, Literal
@@ -82,6 +83,14 @@ class RunRecord(BaseModel):
         stages = [*self.stages, StageEntry(name=stage, status="failed", seconds=0)] if stage else self.stages
         error = f"The process was killed{f' in the {stage} stage' if stage else ''}."
         return self.model_copy(update={"status": "killed", "error": error, "stages": stages, "current_stage": None})
+
+    def adding(self, facts: Mapping[str, Any]) -> "RunRecord":
+        """A copy that also has the `notes` and `warnings` of a stage that is still under way."""
+        notes, warnings = [*self.notes, *facts["notes"]], [*self.warnings, *facts["warnings"]]
+        return self.model_copy(update={"notes": notes, "warnings": warnings})
+
+    def export(self, folder: Path) -> None:
+        write_file(folder / "run.json", self.public().model_dump_json(indent=1).encode())
 
     def save(self, workspace: Workspace) -> None:
         write_file(workspace.runs / f"{self.run_id}.json", self.model_dump_json(indent=1).encode())

@@ -20,7 +20,8 @@ class Methods(Catalogue):
         return super().choose(named, **{key.removesuffix("_"): value for key, value in more_options.items()})
 
     def bind(self, choice: Choice) -> Callable[..., Any]:
-        return super().bind(Choice(choice.name, {key + "_" * iskeyword(key): v for key, v in choice.options.items()}))
+        options = {f"{key}_" if iskeyword(key) else key: value for key, value in choice.options.items()}
+        return super().bind(Choice(choice.name, options))
 
     def _options(self, name: str) -> Mapping[str, Any]:
         return {key.removesuffix("_"): kind for key, kind in super()._options(name).items()}
@@ -69,8 +70,6 @@ METHODS = Methods(
         "block_shrink": "over_time.blocks:block_shrink",
     },
 )
-# These give leaves by a rule of their own, and have no loss to minimise within bounds.
-_WITHOUT_A_LOSS = ("single_level:", "learned.")
 
 
 @dataclass(frozen=True, eq=False)
@@ -83,7 +82,7 @@ class Coherent:
 
 def works_on_periods(method: Choice) -> bool:
     """With spans, such a method reconciles the single periods, and longer blocks are their sums."""
-    return METHODS.entries[method.name].startswith(_WITHOUT_A_LOSS) and method.name != "bottom_up"
+    return _has_no_loss(method) and method.name != "bottom_up"
 
 
 def keeps_series_apart(method: Choice) -> bool:
@@ -94,7 +93,7 @@ def keeps_series_apart(method: Choice) -> bool:
 
 def check_constraints(method: Choice) -> None:
     """Refuse a method that cannot honour `bounds` and `fixed`."""
-    if METHODS.entries[method.name].startswith(_WITHOUT_A_LOSS):
+    if _has_no_loss(method):
         raise InputError(
             f"{method.name} cannot honour bounds or fixed values. Leave them out, or use a least-squares "
             "method such as mint_shrink, a robust one, or gtop."
@@ -110,11 +109,16 @@ def solve(problem: Problem, method: Choice) -> Coherent:
         raise SolverError(f"{method.label} did not reach finite forecasts.")
     diagnostics = {"method": method.label, "notes": [], **solution.diagnostics}
     forecasts = problem.hierarchy.summing @ solution.leaves
-    if METHODS.entries[method.name].startswith(_WITHOUT_A_LOSS) and (forecasts < problem.limits[0]).any():
+    if _has_no_loss(method) and (forecasts < problem.limits[0]).any():
         forecasts = solve(replace(problem, base=forecasts), Choice("wls_struct")).forecasts
         note = "A sum that subtracts came out negative, so the forecasts moved to the nearest with none below zero."
         diagnostics["notes"] = [*diagnostics["notes"], note]
     return Coherent(_within_limits(problem, forecasts, method), diagnostics)
+
+
+def _has_no_loss(method: Choice) -> bool:
+    """Such a method gives leaves by a rule of its own, and has nothing to minimise within bounds."""
+    return METHODS.entries[method.name].startswith(("single_level:", "learned."))
 
 
 def _within_limits(problem: Problem, forecasts: Matrix, method: Choice) -> Matrix:

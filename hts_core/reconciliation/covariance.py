@@ -54,7 +54,7 @@ def error_sample(problem: Problem, center: bool) -> ErrorSample:
     notes = []
     for what, which in findings.items():
         if len(series := np.unique(np.flatnonzero(which) // len(hierarchy.cycle))):
-            where = "In some blocks of the cycle, " * hierarchy.cycle.is_temporal
+            where = "In some blocks of the cycle, " if hierarchy.cycle.is_temporal else ""
             notes.append(f"{where}{len(series):,} series {what}: {describe_some(hierarchy.across.labels, series)}.")
     return ErrorSample(factor, np.where(active & (count == 0), size, 0.0), notes)
 

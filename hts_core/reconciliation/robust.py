@@ -87,10 +87,8 @@ def _down_weighted(
         for node, step in zip(nodes, sizes[nodes].argmax(axis=1), strict=True)
         if sizes[node, step]
     ]
-    count, series = (
-        int(np.count_nonzero(sizes)),
-        int(sizes.reshape(len(problem.hierarchy.across), -1).any(axis=1).sum()),
-    )
+    count = int(np.count_nonzero(sizes))
+    series = int(sizes.reshape(len(problem.hierarchy.across), -1).any(axis=1).sum())
     when = "in cycle" if problem.hierarchy.cycle.is_temporal else "at step"
     worst = ["{series} {0} {step}, from {base:,.6g} to {reconciled:,.6g}".format(when, **entry) for entry in listed]
     named = some(worst[:_IN_THE_NOTE], int(sizes.any(axis=1).sum()))

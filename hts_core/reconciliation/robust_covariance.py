@@ -37,9 +37,10 @@ def _without_outliers(problem: Problem, criterion: Criterion, fraction: float, s
         kept = periods[rows]
         method = mint_shrink if regularised else mint_sample
         solution = method(replace(problem, residuals=residuals[:, kept]), center=True)
-        notes = regularised * [
+        note = (
             f"A subset of {size:,} periods is too small for {np.count_nonzero(sample.any(axis=1)):,} series, so it "
             "was chosen with a ridge, and its covariance was shrunk as in mint_shrink."
-        ]
+        )
+        notes = [note] if regularised else []
     counts = {"periods": len(periods), "periods_left_out": len(periods) - len(kept), "regularised": regularised}
     return Solution(solution.leaves, {**counts, **solution.diagnostics, "notes": notes + solution.diagnostics["notes"]})

@@ -34,6 +34,11 @@ class Outcome:
     limits: Limits
     accuracy: pd.DataFrame
 
+    @property
+    def published(self) -> Matrix:
+        """Today's forecast: nodes x `plan.ahead`."""
+        return self.forecasts[self.decision.model, self.decision.method][-1]
+
 
 def tables_of(history: History, ahead: Horizon, conclusion: Conclusion) -> dict[str, pd.DataFrame]:
     """`forecasts`, `candidates`, the scores, and any `paths`."""

@@ -4,7 +4,6 @@ from collections.abc import Mapping
 from pathlib import Path
 
 from data_lake.lake import Lake
-from data_lake.storage import write_file
 from hts_core.errors import InputError
 from tasks.export import FILES, export
 from tasks.export.sheets import About
@@ -30,9 +29,8 @@ def find_forecast(workspace: Workspace, wanted: str | None) -> RunRecord:
 def export_run(run: Run, published: Output) -> None:
     """Write the files of a run that is going on, and keep in its record what a later export needs."""
     record = run.record
-    record.files, record.reason = published.files, published.facts.get("reason")
-    told = {kind: [*getattr(record, kind), *published.facts.get(kind, [])] for kind in ("notes", "warnings")}
-    record.notes += export(run.lake, record.files, run.out, run.spec.format, _about(record.model_copy(update=told)))
+    record.files, record.reason = published.files, published.facts["reason"]
+    record.notes += export(run.lake, record.files, run.out, run.spec.format, _about(record.adding(published.facts)))
 
 
 def export_past(lake: Lake, record: RunRecord, folder: Path, file_format: Format) -> list[str]:
@@ -40,7 +38,7 @@ def export_past(lake: Lake, record: RunRecord, folder: Path, file_format: Format
     files = record.files or _files_in_log(lake, record)
     lost = [name for name in FILES if name in files and name != "forecasts" and not lake.is_intact(files[name])]
     notes = export(lake, {name: files[name] for name in files if name not in lost}, folder, file_format, _about(record))
-    write_file(folder / "run.json", record.public().model_dump_json(indent=1).encode())
+    record.export(folder)
     return [*(f"{FILES[name]} was left out: it is missing or damaged in the lake." for name in lost), *notes]
 
 

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from hts_core.evaluation.accuracy import BASE
+from hts_core.evaluation.backtested import BASE
 from hts_core.evaluation.bands import named
 from hts_core.selection.rule import Decision
 from hts_core.structure.expression import ALL_LEVELS

@@ -21,8 +21,7 @@ class Check(NamedTuple):
 def data_checks(subject: Subject, facts: Mapping[str, Any]) -> list[Check]:
     """`facts` are the check stage's, and `subject` is of single periods."""
     outcome = subject.outcome
-    history, ahead = outcome.history, outcome.plan.ahead
-    published = outcome.forecasts[outcome.decision.model, outcome.decision.method][-1]
+    history, ahead, published = outcome.history, outcome.plan.ahead, outcome.published
     observed, life = history.observed, lives(history.observed, history.closed_after)
     late = ~life.closed & (life.last < history.periods - 1)
     checks = [

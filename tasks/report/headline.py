@@ -25,7 +25,9 @@ def _forecast(subject: Subject, step: int) -> KeyFigure:
     value = subject.published[node, step]
     if change := _change(subject, step, value):
         details.append(change)
-    for coverage, (lower, upper) in list(subject.limits.items())[:1]:
+    if subject.limits:
+        coverage = min(subject.limits)
+        lower, upper = subject.limits[coverage]
         details.append(f"{coverage:g}%: {figure(lower[node, step])} to {figure(upper[node, step])}")
     return KeyFigure(f"Forecast for {subject.periods()[step]}", figure(value), details)
 

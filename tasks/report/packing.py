@@ -29,5 +29,6 @@ def packed(values: Matrix, main: int) -> str:
     decimals = np.minimum(np.maximum(3 - np.floor(np.log10(extent)), 0), 8 - np.floor(np.log10(size)))[:, None]
     whole = np.where(known, np.rint(values * 10.0**decimals), _ABSENT)
     steps = np.diff(np.hstack([decimals, whole]), prepend=0).astype(np.int64).astype(np.int32)
+    # Zigzag coding: small steps either way become small numbers without a sign.
     unsigned = ((steps << 1) ^ (steps >> 31)).astype("<i4")
     return deflated(unsigned.reshape(-1, 1).view(np.uint8).T.tobytes())

@@ -5,7 +5,6 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cache
 from importlib.resources import files
-from itertools import chain
 from typing import Any
 
 import jinja2
@@ -52,6 +51,7 @@ def render_page(subjects: Sequence[Subject], setting: Setting) -> str:
         "spans": [span["data"] for span in spans],
         "track": [{"first": row["first"], **row["line"]} for row in track],
     }
+    models, methods = zip(*outcome.forecasts, strict=True)
     placed = {*setting.facts["notes"], *setting.hindsight}
     return _template().render(
         setting=setting,
@@ -68,7 +68,7 @@ def render_page(subjects: Sequence[Subject], setting: Setting) -> str:
         track=track,
         checks=data_checks(subject, setting.facts),
         other_notes=[note for note in setting.notes if note not in placed],
-        names=list(dict.fromkeys([*chain(*zip(*outcome.forecasts, strict=True)), *outcome.decision.scored_as])),
+        names=list(dict.fromkeys([*models, *methods, *outcome.decision.scored_as])),
         packed={
             "data": deflated(json.dumps(data, separators=(",", ":"), allow_nan=False).encode()),
             "batches": [span["batches"] for span in spans],

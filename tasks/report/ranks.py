@@ -47,6 +47,7 @@ def _verdict(rows: list[dict[str, Any]], p_value: float) -> str:
     tied = sum(row["is_tied"] for row in rows) - 1
     others = f"{counted(tied, 'other')} cannot be told apart from it" if tied else "all others are clearly behind"
     text = f"The candidates do differ ({test}). The best rank is that of {rows[0]['name']}, and {others}."
-    for row in (row for row in rows[1:] if row["is_scored_as"] and tied):
-        text += f" The published forecast is {'one' if row['is_tied'] else 'not one'} of them."
+    published = next((row for row in rows[1:] if row["is_scored_as"]), None)
+    if published and tied:
+        text += f" The published forecast is {'one' if published['is_tied'] else 'not one'} of them."
     return text

@@ -24,8 +24,8 @@ def charted(subjects: Sequence[Subject]) -> Indices:
     """All nodes if they fit. Else whole levels from the top while they fit, and then the largest of the rest."""
     subject = subjects[0]
     hierarchy = subject.outcome.history.hierarchy
-    numbers = sum(each.recent + each.steps * (2 + 2 * len(each.limits)) for each in subjects)
-    room = max(1, min(MOST_SERIES, MOST_NUMBERS // numbers))
+    per_node = sum(each.recent + each.steps * (2 + 2 * len(each.limits)) for each in subjects)
+    room = max(1, min(MOST_SERIES, MOST_NUMBERS // per_node))
     is_whole = (np.cumsum(np.bincount(hierarchy.level)) <= room)[hierarchy.level]
     # Measured so, no node is smaller than one of its parts, and the tree has no holes.
     size = abs(hierarchy.summing) @ np.abs(subject.published[hierarchy.leaves]).sum(axis=1)
@@ -75,7 +75,9 @@ def numbers(subject: Subject, nodes: Indices, models: pd.DataFrame) -> tuple[dic
 
 
 def _miss(mae: float, mape: float) -> str:
-    return "" if np.isnan(mae) else figure(mae) if np.isnan(mape) else f"{figure(mae)} ({percent(mape)})"
+    if np.isnan(mae):
+        return ""
+    return figure(mae) if np.isnan(mape) else f"{figure(mae)} ({percent(mape)})"
 
 
 def _first_part(subject: Subject, nodes: Indices) -> int:

@@ -8,7 +8,7 @@ import pandas as pd
 
 from hts_core.arrays import Matrix
 from hts_core.errors import counted
-from hts_core.evaluation.accuracy import BASE
+from hts_core.evaluation.backtested import BASE
 from hts_core.evaluation.bands import Limits
 from hts_core.steps.outcome import Outcome
 from hts_core.structure.expression import ALL_LEVELS, TOTAL
@@ -30,14 +30,11 @@ class Subject:
 
     @property
     def published(self) -> Matrix:
-        decision = self.outcome.decision
-        return self._own(self.outcome.forecasts[decision.model, decision.method][-1])
+        return self._own(self.outcome.published)
 
-    @cached_property
+    @property
     def base(self) -> Matrix:
-        decision, forecasts = self.outcome.decision, self.outcome.forecasts
-        models = [decision.model] if (decision.model, BASE) in forecasts else decision.models
-        return self._own(np.mean([forecasts[model, BASE][-1] for model in models], axis=0))
+        return self._own(self.outcome.forecasts[self.outcome.decision.model, BASE][-1])
 
     @property
     def limits(self) -> Limits:

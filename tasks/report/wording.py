@@ -137,5 +137,6 @@ def date_names(calendar: Calendar, dates: pd.DatetimeIndex) -> list[str]:
     if calendar.is_intraday:
         clock = "%H:%M:%S" if calendar.step % 60 else "%H:%M"
         return [f"{date.day} {date:%b %Y {clock} %Z}".rstrip() for date in dates]
-    is_daily = calendar.unit == "weekday" or calendar.step == DAY
-    return [f"{date:%a} " * is_daily + f"{date.day} {date:%b %Y}" for date in dates]
+    if calendar.unit == "weekday" or calendar.step == DAY:
+        return [f"{date:%a} {date.day} {date:%b %Y}" for date in dates]
+    return [f"{date.day} {date:%b %Y}" for date in dates]

@@ -14,12 +14,13 @@ from hts_core.structure.expression import ALL_LEVELS
 from tasks.export import read_accuracy
 from tasks.run import Run
 from tasks.stage_records import PUBLISHED, Output
-from tasks.stages.check import plan_of
 
 
-def look_back(run: Run, history: History, forecast: Matrix, log: Sequence[Record]) -> Output:
-    """`log` holds the publications before this one. The facts are `notes`, `warnings` and `metrics`."""
-    periods = forecast[:, plan_of(run.outputs["check"]).ahead.columns(1)]
+def look_back(run: Run, history: History, periods: Matrix, log: Sequence[Record]) -> Output:
+    """`periods` is today's forecast of single periods, and `log` holds the publications before it.
+
+    The facts are `notes`, `warnings` and `metrics`.
+    """
     files: dict[str, str] = {}
     metrics: dict[str, float] = {}
     notes, warnings, in_force = [], [], {}

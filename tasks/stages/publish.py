@@ -73,10 +73,9 @@ def _tables(
     forecasts = Field.of(run.spec).with_blends(candidates.forecasts)
     limits = published_limits(run, evaluated, len(history.hierarchy))
     outcome = Outcome(history, plan, forecasts, decision, limits, read_accuracy(lake, evaluated.files["accuracy"]))
-    hindsight = look_back(run, history, forecasts[decision.model, decision.method][-1], earlier)
-    told = {kind: [*getattr(run.record, kind), *hindsight.facts[kind]] for kind in ("notes", "warnings")}
+    hindsight = look_back(run, history, outcome.published[:, plan.ahead.columns(1)], earlier)
     files = {name: lake.save_table(PUBLISHED, lake.read_table(key)) for name, key in evaluated.files.items()}
     files["models"] = lake.save_table(PUBLISHED, models)
-    files |= save_report(run, checked, outcome, models, hindsight, told)
+    files |= save_report(run, checked, evaluated, outcome, models, hindsight)
     facts = {**evaluated.facts["decision"], "diagnostics": diagnostics_of(decision, candidates.diagnostics)}
     return Output(files | hindsight.files, facts | hindsight.facts)

@@ -1,7 +1,5 @@
 """Part of publish: the report, its key plots and its summary, stored beside the forecast."""
 
-from collections.abc import Mapping, Sequence
-
 import pandas as pd
 
 from data_lake.lake import Lake
@@ -15,14 +13,9 @@ PLOT = "plot/"
 
 
 def save_report(
-    run: Run,
-    checked: Output,
-    outcome: Outcome,
-    models: pd.DataFrame,
-    hindsight: Output,
-    told: Mapping[str, Sequence[str]],
+    run: Run, checked: Output, evaluated: Output, outcome: Outcome, models: pd.DataFrame, hindsight: Output
 ) -> dict[str, str]:
-    """`models` has a row per model and node, and `told` the run's `notes` and `warnings`. Returns files by name."""
+    """`models` has a row per model and node. Returns files by name."""
     # Slow to import, and a run that reuses its publication never gets here.
     from tasks.report.images import images
     from tasks.report.page import Setting, render_page
@@ -30,7 +23,7 @@ def save_report(
     from tasks.report.summary import summary
     from tasks.report.track import MOST_RUNS
 
-    lake, spec, scores = run.lake, run.spec, run.outputs["evaluate"].files
+    lake, spec, scores, told = run.lake, run.spec, evaluated.files, run.record.adding(hindsight.facts)
     significance = lake.read_table(scores["significance"]).to_pandas()
     subjects = subjects_of(outcome, significance, _scores_of(lake, scores["accuracy_by_series"], outcome))
     earlier = [(name, key) for name, key in hindsight.files.items() if name.startswith(TRACK_RECORD)][-MOST_RUNS:]
@@ -38,22 +31,22 @@ def save_report(
         name=spec.name,
         description=spec.description,
         facts=checked.facts,
-        warnings=told["warnings"],
-        notes=told["notes"],
+        warnings=told.warnings,
+        notes=told.notes,
         hindsight=hindsight.facts["notes"],
         models=models,
         scored={name.removeprefix(TRACK_RECORD): lake.read_table(key).to_pandas() for name, key in earlier},
     )
     return {
         "report": lake.save(PUBLISHED, render_page(subjects, setting).encode(), ".html"),
-        SUMMARY: lake.save(PUBLISHED, summary(spec.name, subjects[0], told["warnings"]).encode(), ".md"),
+        SUMMARY: lake.save(PUBLISHED, summary(spec.name, subjects[0], told.warnings).encode(), ".md"),
         **{PLOT + name: lake.save(PUBLISHED, image, ".png") for name, image in images(subjects[0]).items()},
     }
 
 
 def _scores_of(lake: Lake, key: str, outcome: Outcome) -> pd.DataFrame:
     """The published forecast's by series. The whole table has a row for every candidate too, and can be large."""
-    columns = "mae, mape" + ", span" * outcome.plan.ahead.is_temporal
+    columns = "mae, mape, span" if outcome.plan.ahead.is_temporal else "mae, mape"
     with lake.connect() as connection:
         query = f"SELECT {columns} FROM {lake.scan(key)} WHERE model = ? AND method = ?"
         return connection.execute(query, outcome.decision.scored_as).df()

@@ -27,6 +27,9 @@ class Bounds:
     lower: Matrix
     upper: Matrix
 
+    def take(self, columns: Indices) -> "Bounds":
+        return Bounds(self.dates[columns], self.lower[:, columns], self.upper[:, columns])
+
 
 @dataclass(frozen=True, eq=False)
 class BoundRows:

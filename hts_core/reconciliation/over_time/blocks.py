@@ -21,9 +21,9 @@ def block_shrink(problem: Problem) -> Solution:
     for _, blocks in errors.spans:
         counts = errors.counts[:, blocks]
         shares = np.sqrt(ratio(counts, counts.sum(axis=1, keepdims=True), 0.0))
-        factor = (errors.by_series(errors.sample.factor)[:, blocks] * shares[:, :, None])[
-            :, is_known[:, blocks].any(axis=0)
-        ]
+        # Each block's errors were scaled by their own number, and are now scaled by that of the whole span.
+        pooled = errors.by_series(errors.sample.factor)[:, blocks] * shares[:, :, None]
+        factor = pooled[:, is_known[:, blocks].any(axis=0)]
         assumed = np.where(counts.any(axis=1), 0.0, errors.by_block[:, blocks].mean(axis=1))
         covariance, weight = shrunk_covariance(ErrorSample(factor, assumed, []))
         found.append(covariance)
