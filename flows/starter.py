@@ -41,8 +41,12 @@ missing: {missing}
 # backtest: {{origins: 12, step: 1}}
 # intervals: [80, 95]
 
-# Also make months add up to quarters and years: 12,3,1, or auto for every divisor of the season.
+# Also add up over time: [12, 3, 1] makes months add up to quarters and years, and auto takes every
+# divisor of the season.
 # temporal: auto
+
+# Write the forecasts as a workbook too.
+# format: xlsx
 
 # For `htsflow schedule`: this one is 06:00 on the 5th of each month.
 # schedule: {{cron: "0 6 5 * *", timezone: UTC}}

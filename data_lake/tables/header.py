@@ -72,7 +72,8 @@ def _header_rows(grid: Grid, filled: np.ndarray, reading: Reading) -> list[int]:
     if header != [0]:
         reading.choose(header_row=header[0] + 1 if len(header) == 1 else [index + 1 for index in header])
     if above := sum(index < header[0] for index in top):
-        reading.note(f"Took row {header[0] + 1} as the header, and left out {counted(above, 'row')} above it.")
+        rows = f"row {header[0] + 1}" if len(header) == 1 else f"rows {header[0] + 1} to {header[-1] + 1}"
+        reading.note(f"Took {rows} as the header, and left out {counted(above, 'row')} above it.")
     return header
 
 

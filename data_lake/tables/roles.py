@@ -107,7 +107,7 @@ class Pool:
     def leave_out(self, columns: list[Column], reason: str) -> None:
         if columns:
             self.remove(*columns)
-            self.reading.note(f"Left out {listed(column.name for column in columns)}: {reason}.")
+            self.reading.note(f"Left out {listed(dict.fromkeys(column.name for column in columns))}: {reason}.")
 
     def leave_out_row_numbers(self) -> None:
         self.leave_out([column for column in self.of_kind("whole") if _numbers_rows(column)], "row numbers")

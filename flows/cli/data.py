@@ -11,16 +11,19 @@ from tasks.workspace import Workspace
 
 
 def init(
-    file: Annotated[str, typer.Argument(metavar="FILE", help="Your table.")],
+    file: Annotated[str, typer.Argument(metavar="FILE", help="Your table: CSV, Excel or Parquet.")],
     out: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="The spec to write: else NAME.yaml in this folder.")
+        Path | None, typer.Option(metavar="FILE", help="The spec to write. By default NAME.yaml in this folder.")
     ] = None,
     structure: StructureOption = None,
     assignments: Assignments = None,
     force: Annotated[bool, typer.Option("--force", help="Write over an existing spec.")] = False,
     workspace: WorkspaceOption = None,
 ) -> None:
-    """Write a commented spec, with the columns, the frequency and the structure worked out."""
+    """Write a commented spec for your table.
+
+    Its columns, frequency and structure are worked out, and what was chosen is printed.
+    """
     from flows.cli.display import say
     from flows.specs import load_spec
     from flows.starter import write_starter
@@ -39,7 +42,7 @@ def ingest(
     assignments: Assignments = None,
     workspace: WorkspaceOption = None,
 ) -> None:
-    """Ingest and check only."""
+    """Read, store and check the data, without forecasting."""
     from flows.cli.display import progress_of, show_notes
     from flows.specs import load_spec
     from tasks.run import Run
@@ -60,7 +63,10 @@ def sql(
     lake: LakeOption = None,
     workspace: WorkspaceOption = None,
 ) -> None:
-    """Query the lake: observations, vintages, forecasts, accuracy, runs and more."""
+    """Query stored data, forecasts, scores and runs.
+
+    The views are observations, latest_forecasts, forecasts, accuracy, vintages, runs and more.
+    """
     from flows.cli.queries import print_query
 
     print_query(Workspace.locate(workspace), lake, pipeline, query, as_csv)

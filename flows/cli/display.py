@@ -9,6 +9,7 @@ from rich.console import Console
 from rich.progress import BarColumn, Progress, SpinnerColumn, TextColumn, TimeElapsedColumn
 from rich.table import Table
 
+from hts_core.errors import counted
 from hts_core.evaluation.backtested import BASE
 from hts_core.selection.rule import AUTO, Decision
 from hts_core.structure.expression import ALL_LEVELS
@@ -31,7 +32,7 @@ def say(text: str = "", style: str | None = None) -> None:
 
 def show_table(headings: Sequence[str], rows: Iterable[Sequence[str]], right: Iterable[int] = ()) -> None:
     """`right` lists the columns to align right. No cell is ever cut short."""
-    table, right = Table(box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False), set(right)
+    table, right = Table(box=box.SIMPLE_HEAD, padding=(0, 1, 0, 0), pad_edge=False, show_edge=False), set(right)
     for at, heading in enumerate(headings):
         table.add_column(heading, justify="right" if at in right else "left", overflow="fold")
     for row in rows:
@@ -98,34 +99,50 @@ def show_results(run: Run) -> None:
     _show_leaders(read_accuracy(run.lake, run.outputs["evaluate"].files["accuracy"]), decision)
     say()
     show_notes(run)
-    verb = "Published" if record.published else "Unchanged, so not published again:"
+    size = f"{counted(facts['nodes'], 'node')}, {counted(facts['horizon'], 'period')} ahead"
     say(
-        f"{verb} {record.model} + {record.method}, {facts['nodes']:,} nodes, {facts['horizon']} periods ahead.",
+        f"Published forecasts for {size}." if record.published else f"Unchanged, so not published again: {size}.",
         "bold",
     )
-    if len(decision.models) * len(decision.methods) > 1:
-        say(f"Blend:  the mean of {', '.join(decision.models)}, reconciled by {', '.join(decision.methods)}.")
+    say(f"Model:  {_made_of(decision.model, decision.models)}")
+    say(f"Method: {_made_of(decision.method, decision.methods)}")
     say(f"Why:    {decision.reason}")
-    say(f"Files:  {run.out} (forecasts.csv, accuracy.csv, report.html, ...)")
+    say(f"Files:  {run.out} (forecasts.{run.spec.format}, accuracy.csv, ...)")
+    say(f"Report: {run.out / 'report.html'}")
     say(f"Run:    {record.run_id}; `htsflow ui` shows it in Prefect and MLflow.")
+
+
+def _made_of(name: str, parts: Sequence[str]) -> str:
+    return f"{name}, the mean of {', '.join(parts[:-1])} and {parts[-1]}" if len(parts) > 1 else name
 
 
 def _show_leaders(accuracy: pd.DataFrame, decision: Decision) -> None:
     """The best candidates at single periods, and whatever bears on the published one."""
     pooled = accuracy[accuracy["step"].isna() & (accuracy["level"] == ALL_LEVELS)]
     pooled = pooled[pooled["span"] == 1] if "span" in pooled else pooled
-    roles = {decision.scored_as: "as chosen then", (decision.model, decision.method): "published"}
-    roles.setdefault((decision.model, BASE), "before reconciling")
     covered = [name for name in pooled.columns if name.startswith("coverage_")]
-    rows = []
-    for rank, row in enumerate(pooled.sort_values(["mase", "rmse"], kind="stable").to_dict("records")):
-        name = row["model"], row["method"]
-        if name in roles or (rank < _LEADERS and row["model"] != AUTO):
-            figures = (figure(row[column]) for column in ("rmse", "mape", "mase", "rel_rmse"))
-            rows.append([*name, *figures, *(f"{row[column]:.0f}" for column in covered), roles.get(name, "")])
-    if rows:
-        say()
-        headings = ["RMSE", "MAPE %", "MASE", "RMSE / base", *(f"in {name[9:]}%" for name in covered)]
-        show_table(["model", "method", *headings, ""], rows, right=range(2, 2 + len(headings)))
-        if len(rows) < len(pooled):
-            say(f"accuracy.csv has all {len(pooled):,} candidates.", "dim")
+    cells = {
+        (row["model"], row["method"]): [
+            *(figure(row[column]) for column in ("rmse", "mape", "mase", "rel_rmse")),
+            *(f"{row[column]:.0f}" for column in covered),
+        ]
+        for row in pooled.sort_values(["mase", "rmse"], kind="stable").to_dict("records")
+    }
+    if not cells:
+        return
+    published, candidates = (decision.model, decision.method), [name for name in cells if name[0] != AUTO]
+    shown = {*candidates[:_LEADERS], published, (decision.model, BASE)}
+    legend = f"`{BASE}` is unreconciled, and `vs base` the ratio of RMSEs to it."
+    if covered:
+        legend += f" `in {covered[0][9:]}%` is the percentage of actual values within that interval."
+    # The rule's own score says something new only where it did not always pick what is now published.
+    if cells.get(decision.scored_as) != cells.get(published):
+        shown.add(decision.scored_as)
+        legend += f" `{AUTO}` is what would have been published at each origin: the score to quote."
+    say()
+    some = f"; accuracy.csv has all {len(candidates):,}" if not shown.issuperset(candidates) else ""
+    say(f"The best candidates in the backtest, by mean MASE over all nodes{some}:", "bold")
+    headings = ["RMSE", "MAPE %", "MASE", "vs base", *(f"in {name[9:]}%" for name in covered)]
+    rows = [[*name, *row, "published" * (name == published)] for name, row in cells.items() if name in shown]
+    show_table(["model", "method", *headings, ""], rows, right=range(2, 2 + len(headings)))
+    say(legend, "dim")

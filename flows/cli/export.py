@@ -12,7 +12,7 @@ from tasks.workspace import Workspace
 def export(
     run_id: RunArgument = None,
     out: Annotated[
-        Path | None, typer.Option(metavar="DIR", help="Where to write the files: else ./PIPELINE-RUN.")
+        Path | None, typer.Option(metavar="DIR", help="Where to write the files. By default ./PIPELINE-RUN.")
     ] = None,
     file_format: FormatOption = None,
     workspace: WorkspaceOption = None,

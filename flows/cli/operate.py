@@ -9,7 +9,9 @@ import typer
 from flows.cli.options import Assignments, LakeOption, WorkspaceOption
 from tasks.workspace import Workspace
 
-PrefectPort = Annotated[int | None, typer.Option(min=1, max=65535, metavar="PORT", help="Else 4200, or any free one.")]
+PrefectPort = Annotated[
+    int | None, typer.Option(min=1, max=65535, metavar="PORT", help="By default 4200, or any free one.")
+]
 
 
 def schedule(
@@ -18,7 +20,7 @@ def schedule(
     prefect_port: PrefectPort = None,
     workspace: WorkspaceOption = None,
 ) -> None:
-    """Serve the specs' schedules, until Ctrl-C."""
+    """Refresh pipelines on their specs' schedules, until Ctrl-C."""
     from flows.cli.display import console, say
     from flows.servers.prefect import prefect_api
     from flows.timetable import read_timetable
@@ -36,13 +38,13 @@ def schedule(
 def ui(
     prefect_port: PrefectPort = None,
     mlflow_port: Annotated[
-        int | None, typer.Option(min=1, max=65535, metavar="PORT", help="Else 5000, or any free one.")
+        int | None, typer.Option(min=1, max=65535, metavar="PORT", help="By default 5000, or any free one.")
     ] = None,
     workspace: WorkspaceOption = None,
 ) -> None:
-    """Serve the Prefect and MLflow pages of this workspace, until Ctrl-C."""
+    """Serve the MLflow and Prefect pages, until Ctrl-C."""
     from flows.cli.display import console, say
-    from flows.servers.mlflow import mlflow_page
+    from flows.servers.mlflow import mlflow_page, runs_address
     from flows.servers.prefect import prefect_api
     from tasks.mlflow_store import remote_uri
     from tasks.spec import without_secrets
@@ -59,7 +61,7 @@ def ui(
 
             recover(home)
         say(f"Prefect: {api.page}")
-        say(f"MLflow:  {mlflow.url if mlflow else without_secrets(remote_uri())}")
+        say(f"MLflow:  {runs_address(home, mlflow.url) if mlflow else without_secrets(remote_uri())}")
         if api.server or mlflow:
             say("Press Ctrl-C to stop.")
             while True:

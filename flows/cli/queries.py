@@ -1,18 +1,25 @@
 """The result of `htsflow sql`, as a table or as CSV."""
 
 import csv
+import pickle
 import sys
+from collections.abc import Iterable, Sequence
 from datetime import datetime, time
+from itertools import accumulate
+from tempfile import TemporaryFile
 
 import pyarrow as pa
 
 from data_lake.views import query
-from flows.cli.display import say, show_table
+from flows.cli.display import console, say, show_table
 from hts_core.errors import InputError
 from tasks.run_records import all_runs, open_lake
 from tasks.workspace import Workspace
 
+Rows = Sequence[Sequence[object]]
 ROWS_IN_A_TABLE = 200
+# Longer cells, such as errors, may be folded to make room for more columns.
+_UNFOLDED = 26
 _RUN_TEXTS = ("run_id", "pipeline", "status", "error", "vintage", "model", "method", "mlflow_run_id")
 
 
@@ -22,20 +29,55 @@ def print_query(workspace: Workspace, lake: str | None, pipeline: str | None, sq
     with query(open_lake(workspace, lake), sql, {"runs": _runs(workspace, pipeline)}, pipeline) as result:
         headings = [column[0] for column in result.description]
         if as_csv:
-            writer = csv.writer(sys.stdout, lineterminator="\n")
-            writer.writerow(headings)
-            while rows := result.fetchmany(10_000):
-                writer.writerows([_cell(value) for value in row] for row in rows)
-            return
-        rows = result.fetchmany(ROWS_IN_A_TABLE + 1)
+            _print_csv(headings, iter(lambda: result.fetchmany(10_000), []))
+        else:
+            _print_table(headings, result.fetchmany(ROWS_IN_A_TABLE + 1))
+
+
+def _print_csv(headings: Sequence[str], batches: Iterable[Rows]) -> None:
+    """Any later row may show that a column has times, so the rows wait on disk until all are seen."""
+    timed: set[int] = set()
+    count = 0
+    with TemporaryFile() as waiting:
+        for rows in batches:
+            timed |= _with_times(rows)
+            pickle.dump(rows, waiting)
+            count += 1
+        waiting.seek(0)
+        writer = csv.writer(sys.stdout, lineterminator="\n")
+        writer.writerow(headings)
+        for _ in range(count):
+            writer.writerows(_texts(pickle.load(waiting), timed))
+
+
+def _print_table(headings: Sequence[str], rows: Rows) -> None:
+    texts = _texts(rows[:ROWS_IN_A_TABLE], _with_times(rows), ".10g")
     numeric = [at for at in range(len(headings)) if any(isinstance(row[at], int | float) for row in rows)]
-    show_table(headings, ([_cell(value, ".10g") for value in row] for row in rows[:ROWS_IN_A_TABLE]), numeric)
+    widths = (min(max(map(len, column)), _UNFOLDED) + 2 for column in zip(headings, *texts, strict=True))
+    fit = max(1, sum(not console.is_terminal or end - 2 <= console.width for end in accumulate(widths)))
+    show_table(headings[:fit], (row[:fit] for row in texts), numeric)
     if len(rows) > ROWS_IN_A_TABLE:
         say(f"These are the first {ROWS_IN_A_TABLE} rows; --csv prints all.")
+    if fit < len(headings):
+        say(f"There is no room for {', '.join(headings[fit:])}. Select fewer columns, or use --csv.")
 
 
-def _cell(value: object, number_format: str = "") -> str:
-    if isinstance(value, datetime) and value.tzinfo is None and value.time() == time():
+def _with_times(rows: Rows) -> set[int]:
+    """The columns that are more than dates."""
+    return {
+        at
+        for row in rows
+        for at, value in enumerate(row)
+        if isinstance(value, datetime) and (value.tzinfo or value.time() != time())
+    }
+
+
+def _texts(rows: Rows, timed: set[int], number_format: str = "") -> list[list[str]]:
+    return [[_cell(value, at in timed, number_format) for at, value in enumerate(row)] for row in rows]
+
+
+def _cell(value: object, with_time: bool, number_format: str) -> str:
+    if isinstance(value, datetime) and not with_time:
         return value.date().isoformat()
     return "" if value is None else format(value, number_format) if isinstance(value, float) else str(value)
 

@@ -23,8 +23,8 @@ def reconcile(
         str | None,
         typer.Option(
             metavar="NAME",
-            help="Else mint_custom with a covariance, mint_shrink with residuals "
-            "(series_variance with spans), or wls_struct.",
+            help="By default mint_custom with a covariance, mint_shrink with residuals "
+            "(series_variance with spans), and else wls_struct.",
         ),
     ] = None,
     residuals: Annotated[str | None, _file("Keys, date, residual: in-sample or from a backtest.")] = None,
@@ -38,7 +38,7 @@ def reconcile(
         list[str] | None,
         typer.Option("--set", metavar="KEY=VALUE", help="An option of the method, or source.KEY for the files."),
     ] = None,
-    out: Annotated[Path | None, _file("CSV or .parquet: else CSV on standard output.")] = None,
+    out: Annotated[Path | None, _file("A .csv, .xlsx or .parquet file. By default CSV on standard output.")] = None,
     workspace: Annotated[Path | None, typer.Option(hidden=True)] = None,
 ) -> None:
     """Make forecasts from elsewhere add up."""

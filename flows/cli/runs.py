@@ -27,24 +27,37 @@ Stage = Literal["ingest", "check", "fit", "reconcile", "evaluate", "publish"]
 def run(
     source: Source,
     structure: StructureOption = None,
-    horizon: Annotated[int | None, typer.Option(metavar="N", help="Periods to forecast.")] = None,
-    models: Annotated[str | None, typer.Option(metavar="A,B", help="Base models, such as ets,naive.")] = None,
-    methods: Annotated[
-        str | None, typer.Option(metavar="A,B", help="Reconciliation methods, such as mint_shrink,ols.")
+    horizon: Annotated[int | None, typer.Option(metavar="N", help="Periods to forecast. By default a season.")] = None,
+    models: Annotated[
+        str | None, typer.Option(metavar="A,B", help="Base models, such as ets,naive. By default a blend of five.")
     ] = None,
-    backtest: Annotated[int | None, typer.Option(metavar="ORIGINS", help="Backtest origins; 0 for none.")] = None,
-    until: Annotated[str | None, typer.Option(metavar="DATE", help="Use the history up to this date.")] = None,
+    methods: Annotated[
+        str | None,
+        typer.Option(metavar="A,B", help="Reconciliation methods, such as mint_shrink,ols. By default a blend of two."),
+    ] = None,
+    backtest: Annotated[
+        int | None,
+        typer.Option(
+            metavar="ORIGINS", help="How many past dates to test the forecasts from. By default 6; 0 for none."
+        ),
+    ] = None,
+    until: Annotated[
+        str | None, typer.Option(metavar="DATE", help="Use the history up to this date, such as 2024-12.")
+    ] = None,
     publish: Annotated[
-        str | None, typer.Option(metavar="MODEL+METHOD", help="Publish this candidate, whatever the backtest says.")
+        str | None,
+        typer.Option(metavar="MODEL+METHOD", help="Publish this pair, such as ets+ols, whatever the backtest says."),
     ] = None,
     intervals: Annotated[
-        str | None, typer.Option(metavar="80,95", help="Prediction intervals in percent, or none.")
+        str | None, typer.Option(metavar="80,95", help="Prediction intervals in percent, or none. By default 80,95.")
     ] = None,
     temporal: Annotated[
-        str | None, typer.Option(metavar="SPANS", help="Also add up over time: spans such as 12,3,1, or auto.")
+        str | None,
+        typer.Option(metavar="SPANS", help="Also add up over time: 12,3,1 for years, quarters and months, or auto."),
     ] = None,
     vintage: Annotated[
-        str | None, typer.Option(metavar="ID", help="Forecast from an earlier vintage: its id, or a date.")
+        str | None,
+        typer.Option(metavar="ID", help="Forecast from the data as it was stored earlier: a vintage's id, or a date."),
     ] = None,
     accept_revision: AcceptRevision = False,
     assignments: Assignments = None,
@@ -52,7 +65,10 @@ def run(
     file_format: FormatOption = None,
     workspace: WorkspaceOption = None,
 ) -> None:
-    """Ingest, check, fit, reconcile, evaluate and publish."""
+    """Forecast: ingest, check, fit, reconcile, evaluate and publish.
+
+    Flags override the spec. For example: htsflow run sales.xlsx --horizon 12 --out out
+    """
     from flows.specs import load_spec
     from tasks.run import Run
     from tasks.run_records import RunRecord
@@ -75,6 +91,7 @@ def rerun(
     workspace: WorkspaceOption = None,
 ) -> None:
     """Finish a failed or killed run, from its own spec and data."""
+    from flows.cli.display import say
     from tasks.errors import RunError
     from tasks.run import Run
     from tasks.run_records import find_run
@@ -83,6 +100,8 @@ def rerun(
     record = find_run(home, run_id, unfinished_first=from_stage is None)
     if record.status == "running":
         raise RunError(f"The run {record.run_id} is still going on.")
+    if record.status == "completed" and from_stage is None:
+        say(f"The run {record.run_id} did not fail, so only what is lost or outdated is computed again.")
     if file_format:
         record.spec["format"] = file_format
     _carry_out(Run(home, record, from_stage, accept_revision), out)

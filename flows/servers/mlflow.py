@@ -5,6 +5,7 @@ from contextlib import contextmanager
 
 from flows.servers.shared import HOST, SharedServer
 from tasks.mlflow_store import artifact_root, open_client, tracking_uri
+from tasks.run_records import all_runs
 from tasks.workspace import Workspace
 
 USUAL_PORT = 5000
@@ -32,3 +33,11 @@ def mlflow_page(workspace: Workspace, port: int | None) -> Iterator[SharedServer
         yield server
     finally:
         server.leave()
+
+
+def runs_address(workspace: Workspace, url: str) -> str:
+    """The latest pipeline's runs. The bare address opens on tools for language models, which hide them."""
+    tracked = [record.pipeline for record in all_runs(workspace) if record.mlflow_run_id]
+    experiment = open_client(workspace).get_experiment_by_name(tracked[-1]) if tracked else None
+    page = f"/{experiment.experiment_id}/runs" if experiment else ""
+    return f"{url}/#/experiments{page}?workflowType=machine_learning"

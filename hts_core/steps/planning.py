@@ -70,10 +70,11 @@ def _span_notes(history: History, ahead: Horizon) -> list[str]:
         return []
     calendar, notes = history.calendar, []
     start, months = calendar.dates(history.periods, 1)[0], calendar.step * ahead.cycle
-    if calendar.unit == "month" and 12 % months == 0 and (start.month - 1) % months:
+    if calendar.unit == "month" and 12 % months == 0 and (over := (start.month - 1) % months):
+        last = calendar.show(history.periods - 1 - over // calendar.step)
         notes.append(
             f"Blocks of {ahead.cycle} periods start where the forecast does, at {calendar.show(history.periods)}, and "
-            "so are not the calendar's. For those, set until to the end of one."
+            "so are not the calendar's." + ("" if over % calendar.step else f" For those, set until to {last}.")
         )
     if cut := [str(span) for span in ahead.spans if ahead.periods % span]:
         notes.append(

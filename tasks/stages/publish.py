@@ -48,7 +48,7 @@ def publish(run: Run, checked: Output, fitted: Output, reconciled: Output, evalu
         run.lake.append(run.spec.name, "published", {**entry, "files": output.files})
     record.published = is_new or log[len(earlier)]["run_id"] == record.run_id
     export_run(run, output)
-    detail = f"{record.model}, {record.method}" if record.published else "already published"
+    detail = f"{record.model} + {record.method}" if record.published else "already published"
     return replace(output, facts={**facts, "detail": detail}, computed=output.computed or is_new)
 
 

@@ -26,7 +26,7 @@ def pages(first):
     """`htsflow ui` on that workspace. Later runs there share its Prefect server."""
     with first.serving("ui", "--prefect-port", free_port(), "--mlflow-port", free_port()) as process:
         eventually(lambda: "Ctrl-C" in process.said() or process.poll() is not None)
-        yield dict(re.findall(r"(\w+): +(http://\S+)", process.said()))
+        yield {**dict(re.findall(r"(\w+): +(http://[\d.:]+)", process.said())), "said": process.said()}
     assert first.processes() == []
 
 

@@ -71,6 +71,12 @@ def test_mlflow_has_a_parent_with_its_inputs_and_a_child_per_candidate(first, pa
     assert parent.data.metrics["rmse"] == pytest.approx(accuracy.rmse["all", "auto", "auto"])
 
 
+def test_the_address_of_mlflow_leads_straight_to_a_pipelines_runs(first, pages):
+    number = pages["said"].partition("/#/experiments/")[2].partition("/runs?workflowType=machine_learning")[0]
+    found = httpx.get(f"{pages['MLflow']}/api/2.0/mlflow/experiments/get", params={"experiment_id": number}).json()
+    assert found["experiment"]["name"] in {run["pipeline"] for run in first.runs()}
+
+
 def test_both_pages_are_served_on_loopback(pages):
     for url in (pages["Prefect"], pages["MLflow"]):
         assert url.startswith("http://127.0.0.1:")

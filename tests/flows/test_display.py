@@ -1,0 +1,50 @@
+"""What the terminal shows, with the stages run in this process."""
+
+import io
+
+import pytest
+from rich.console import Console
+
+from flows.cli import display, queries
+from tasks.workspace import Workspace
+from tests.hts_core.samples import sample
+from tests.tasks.runs import run_stages
+
+
+@pytest.fixture
+def terminal(monkeypatch):
+    """A terminal of 80 columns. Call it for the lines shown so far."""
+    console = Console(file=io.StringIO(), force_terminal=True, color_system=None, width=80, markup=False)
+    monkeypatch.setattr(display, "console", console)
+    monkeypatch.setattr(queries, "console", console)
+    return lambda: console.file.getvalue().splitlines()
+
+
+def ask(tmp_path, sql, as_csv):
+    queries.print_query(Workspace(tmp_path), None, None, sql, as_csv)
+
+
+def test_midnight_keeps_its_time_in_a_column_that_has_times_however_late_they_come(tmp_path, capsys):
+    midnight = "TIMESTAMP '2024-01-01'"
+    ask(tmp_path, f"SELECT {midnight} AS day, {midnight} + to_hours(i // 10000) AS hour FROM range(10001) t(i)", True)
+    lines = capsys.readouterr().out.splitlines()
+    assert lines[:2] == ["day,hour", "2024-01-01,2024-01-01 00:00:00"]
+    assert lines[10_001:] == ["2024-01-01,2024-01-01 01:00:00"]
+
+
+def test_a_table_too_wide_for_the_terminal_keeps_whole_cells_and_names_the_columns_left_out(tmp_path, terminal):
+    ask(tmp_path, "SELECT " + ", ".join(f"'{letter * 18}' AS {letter}" for letter in "abcdef"), False)
+    *_, row, advice = terminal()
+    assert row.split() == [letter * 18 for letter in "abcd"]
+    assert advice.startswith("There is no room for e, f.")
+
+
+def test_the_closing_lines_say_what_a_blend_is_made_of_and_where_the_files_are(tmp_path, terminal):
+    sample("nested")[0].to_csv(tmp_path / "sales.csv", index=False)
+    settings = "models=[naive, drift]", "methods=[ols]", "publish={blend: true, model: blend}", "backtest=1"
+    run = run_stages(tmp_path, tmp_path / "sales.csv", *settings, "format=xlsx")
+    display.show_results(run)
+    lines = terminal()
+    assert {"Model:  blend, the mean of naive and drift", "Method: ols", f"Report: {run.out}/report.html"} <= set(lines)
+    assert any("forecasts.xlsx" in line for line in lines)
+    assert [line.split()[:2] for line in lines if line.endswith("published")] == [["blend", "ols"]]
