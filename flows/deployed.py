@@ -57,6 +57,7 @@ def _summary(run: Run) -> str:
         outcome = f"{record.status}. {record.error}"
     elif record.published:
         outcome = f"published {record.model} + {record.method} from data to {run.outputs['check'].facts['last_date']}."
+        outcome += f" The files are in {run.out}."
     else:
         outcome = "no new data, nothing published."
     return "\n  Warning: ".join([f"{record.pipeline} {record.run_id}: {outcome}", *record.warnings])

@@ -138,6 +138,7 @@ def runs(
 def _carry_out(run: "Run", out: Path | None) -> None:
     from flows.cli.display import progress_of, say, show_results
     from flows.session import execute
+    from tasks.stages.check import RevisionTooLarge
 
     record = run.record
     record.out = str(out.expanduser().absolute()) if out else record.out
@@ -147,7 +148,8 @@ def _carry_out(run: "Run", out: Path | None) -> None:
     except BaseException as error:
         if run.is_recorded:
             where = f" in the {run.last_step} stage" if any(e.status == "failed" for e in record.stages) else ""
-            advice = f"The run stopped{where}. `htsflow rerun {record.run_id}` takes it up again."
+            flag = " --accept-revision" if isinstance(error, RevisionTooLarge) else ""
+            advice = f"The run stopped{where}. `htsflow rerun {record.run_id}{flag}` takes it up again."
             error.add_note(advice) if isinstance(error, Exception) else say(advice)
         raise
     show_results(run)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from hts_core.arrays import Matrix, mean_of_known, ratio
+from hts_core.arrays import Mask, Matrix, mean_of_known, ratio
 from hts_core.errors import counted
 from hts_core.history.calendar import infer_calendar, show_date
 from hts_core.structure.labels import describe, describe_some, locate
@@ -45,8 +45,11 @@ class Changes:
     largest: tuple[str, ...] = ()
 
 
-def compare(old: Edition, new: Edition) -> Changes:
-    """A revision's size is the change over the larger of the old value and the series' mean."""
+def compare(old: Edition, new: Edition, leaves: pd.DataFrame | None = None) -> Changes:
+    """A revision's size is the change over the larger of the old value and the series' mean.
+
+    `leaves` are the labels of the series that make up the total, where an edition has subtotals too.
+    """
     if set(old.labels.columns) != set(new.labels.columns) or old.frequency != new.frequency:
         before, now = (f"{e.frequency} by {', '.join(e.labels.columns) or 'no key'}" for e in (old, new))
         return Changes((f"Not compared with the last vintage, which was {before}; this one is {now}.",))
@@ -60,7 +63,8 @@ def compare(old: Edition, new: Edition) -> Changes:
     if lost := np.count_nonzero(~np.isnan(before) & np.isnan(after)):
         notes.append(f"Gone since the last vintage: {counted(int(lost), 'value')}.")
     before[np.isnan(after)] = np.nan
-    volume = np.nansum(mean_of_known(np.abs(before), axis=1))
+    summed = _among(new.labels, leaves)[row >= 0]
+    volume = np.nansum(mean_of_known(np.abs(before), axis=1)[summed])
     sizes = _sizes(before, after, _SMALL * volume)
     if not (revised := sizes > _ROUNDING).any():
         return Changes(tuple(notes))
@@ -68,12 +72,22 @@ def compare(old: Edition, new: Edition) -> Changes:
     found = _largest(labels, dates, before, after, sizes)
     if len(before) > 1:
         # Changes that are each too small to matter may all point one way, as after a change of units.
-        was, now = (np.sum(values, axis=0, where=~np.isnan(before), keepdims=True) for values in (before, after))
+        known = ~np.isnan(before) & summed[:, None]
+        was, now = (np.sum(values, axis=0, where=known, keepdims=True) for values in (before, after))
         found += _largest(pd.DataFrame(index=[0]), dates, was, now, _sizes(was, now, volume))
     found = sorted(found, reverse=True)[:SHOWN]
     series = np.count_nonzero(revised.any(axis=1))
     notes.append(f"Revised: {counted(revised.sum(), 'value')} of {series:,} series. The largest: {found[0][1]}.")
     return Changes(tuple(notes), found[0][0], tuple(text for _, text in found))
+
+
+def _among(labels: pd.DataFrame, leaves: pd.DataFrame | None) -> Mask:
+    """All, unless every leaf is found: an only child called "Total" has lost that label."""
+    if leaves is not None and len(leaves) < len(labels) and set(leaves.columns) <= set(labels.columns):
+        found = locate(labels[leaves.columns], leaves) >= 0
+        if found.sum() == len(leaves):
+            return found
+    return np.ones(len(labels), dtype=bool)
 
 
 def _periods(old: Edition, new: Edition) -> list[str]:

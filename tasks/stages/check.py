@@ -3,6 +3,8 @@
 from dataclasses import replace
 from datetime import datetime
 
+import pandas as pd
+
 from data_lake import vintages
 from data_lake.vintages import Vintage
 from hts_core.history.changes import Changes, Edition, compare
@@ -72,7 +74,7 @@ def identity(checked: Output) -> dict[str, object]:
 def _examine(run: Run, ref: HistoryRef, vintage: Vintage, previous: Vintage | None) -> Output:
     history = ref.load()
     plan = make_plan(history, run.spec)
-    changes = _changes(run, previous, vintage) if previous else Changes(())
+    changes = _changes(run, previous, vintage, history.series) if previous else Changes(())
     calendar, nodes = history.calendar, len(history.hierarchy)
     first, last = calendar.show(0), calendar.show(history.periods - 1)
     end, later = calendar.dates(history.periods, 2).tz_localize(None)
@@ -99,10 +101,11 @@ def _examine(run: Run, ref: HistoryRef, vintage: Vintage, previous: Vintage | No
     return Output(facts=facts)
 
 
-def _changes(run: Run, previous: Vintage, vintage: Vintage) -> Changes:
+def _changes(run: Run, previous: Vintage, vintage: Vintage, leaves: pd.DataFrame) -> Changes:
     if not run.lake.is_intact(previous.file):
         return Changes((f"Not compared with the last vintage, {previous.id}, whose file is missing or damaged.",))
-    return compare(*(Edition.of(vintages.load(run.lake, which)) for which in (previous, vintage)))
+    old, new = (Edition.of(vintages.load(run.lake, which)) for which in (previous, vintage))
+    return compare(old, new, leaves)
 
 
 def _stop_at_large_revision(run: Run, output: Output) -> None:

@@ -6,9 +6,11 @@ import pytest
 from rich.console import Console
 
 from flows.cli import display, queries
+from tasks.stages.check import check
+from tasks.stages.ingest import ingest
 from tasks.workspace import Workspace
 from tests.hts_core.samples import sample
-from tests.tasks.runs import run_stages
+from tests.tasks.runs import new_run, run_stages
 
 
 @pytest.fixture
@@ -48,3 +50,13 @@ def test_the_closing_lines_say_what_a_blend_is_made_of_and_where_the_files_are(t
     assert {"Model:  blend, the mean of naive and drift", "Method: ols", f"Report: {run.out}/report.html"} <= set(lines)
     assert any("forecasts.xlsx" in line for line in lines)
     assert [line.split()[:2] for line in lines if line.endswith("published")] == [["blend", "ols"]]
+
+
+def test_a_revised_total_is_told_without_counting_the_tables_own_total_again(tmp_path):
+    for north in (10, 30):
+        rows = {"North": north, "South": 5, "Total": north + 5}
+        lines = [f"{region},{year},{value}" for region, value in rows.items() for year in range(2020, 2024)]
+        (tmp_path / "sales.csv").write_text("\n".join(["region,date,value", *lines]))
+        run = new_run(tmp_path, tmp_path / "sales.csv", "check.max_revision=null")
+        facts = check(run, ingest(run)).facts
+    assert "the total at 2020-01-01, from 15 to 35 (133.3%)" in facts["largest_revisions"]

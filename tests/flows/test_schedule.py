@@ -31,6 +31,7 @@ def test_a_schedule_publishes_a_new_month_once_and_a_retry_finishes_the_same_run
 
             copy.write_sales(months=49)
             eventually(lambda: "published ets + mint_shrink from data to 2019-01-01" in process.said())
+            assert "/out/" in process.said().partition("The files are in")[2]
             eventually(lambda: "no new data, nothing published" in process.said().partition("2019-01-01")[2])
             assert copy.sql("select count(distinct run_id) from forecasts where date = '2020-01-01'") == ["1"]
             assert copy.sql("select count(distinct date) from track_record") == ["1"]
