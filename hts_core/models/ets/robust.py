@@ -1,6 +1,7 @@
 """`robust_ets`: exponential smoothing that resists outliers (Crevits and Croux, 2017; Lila, 2023, 5.3.2)."""
 
 from functools import cache, partial
+from statistics import median
 
 import numpy as np
 from scipy.stats import siegelslopes
@@ -30,15 +31,16 @@ def robust_ets(y: Vector, context: Context, *, form: Pattern = ANY_FORM) -> Fitt
     scaled = rounded(y / scale)
     first = interpolated(scaled)[: max(START_SEASONS * period, FEWEST_START_VALUES)]
     start, changes = cache(partial(_start, first, period)), np.abs(np.diff(known)) / scale
+    slope = cache(lambda: float(siegelslopes(first, np.arange(1.0, len(first) + 1)).slope))
 
     estimates = []
     for kind in candidates(form, bool(known.min() > 0), period > 1):
-        if kind.growing or (found := start(kind.trend != NONE, kind.season)) is None:
+        if kind.growing or (found := start(slope() if kind.trend != NONE else 0.0, kind.season)) is None:
             continue
         states, fitted = found
         errors = (first - fitted) / (np.maximum(fitted, 1e-9) if kind.relative else 1.0)
         floor = float(rounded(FLOOR * np.mean(changes * scale / known[1:] if kind.relative else changes))) + 1e-12
-        scales = max(MAD * float(np.median(np.abs(errors - np.median(errors)))), floor), floor
+        scales = max(MAD * _median(np.abs(errors - _median(errors))), floor), floor
         x = np.append(np.zeros(LEVEL), states)
         criterion = search(x, (scaled, kind.relative, kind.scaled, *scales), kind.trend, kind.season)
         size, count = 1 + (kind.trend != NONE) + kind.damped + (kind.season != NONE), len(known)
@@ -50,11 +52,10 @@ def robust_ets(y: Vector, context: Context, *, form: Pattern = ANY_FORM) -> Fitt
     return best.on(y)
 
 
-def _start(first: Vector, period: int, sloped: bool, season: int) -> tuple[Vector, Vector] | None:
+def _start(first: Vector, period: int, slope: float, season: int) -> tuple[Vector, Vector] | None:
     """The initial level, slope and seasons from medians, and what they give for the `first` values."""
     time = np.arange(1.0, len(first) + 1)
-    slope = siegelslopes(first, time).slope if sloped else 0.0
-    level = np.median(first - slope * time)
+    level = _median(first - slope * time)
     line = level + slope * time
     if season == NONE:
         return np.array([level, slope, 0.0]), line
@@ -62,9 +63,14 @@ def _start(first: Vector, period: int, sloped: bool, season: int) -> tuple[Vecto
     if scaled and min(level, line[-1]) <= 0:
         return None
     deviations = first / line if scaled else first - line
-    seasons = np.array([np.median(deviations[at::period]) for at in range(period)])
+    seasons = np.array([_median(deviations[at::period]) for at in range(period)])
     repeated = np.resize(seasons, len(first))
     return np.array([level, slope, *seasons]), line * repeated if scaled else line + repeated
+
+
+def _median(few: Vector) -> float:
+    """On a few values, numpy's takes ten times as long."""
+    return float(median(few.tolist()))
 
 
 def _run(kind: Form, x: Vector, scales: tuple[float, float], scaled: Vector) -> tuple[Vector, Vector, Vector]:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from hts_core.arrays import Vector
+from hts_core.arrays import Matrix, Vector
 from hts_core.models.ets.recursion import (
     ALPHA,
     BETA,
@@ -22,6 +22,7 @@ CLIP = 3.0
 # These make the biweight loss and the median absolute error consistent for normal errors.
 BIWEIGHT, MAD = 4.12109, 1.4826
 SCALE_SMOOTHING = 0.1
+_REMEMBERED = 256
 
 Problem = tuple[Vector, bool, bool, float, float]
 """y; whether its errors and seasons are multiplicative; the errors' first scale, and the least that it may be."""
@@ -32,15 +33,17 @@ def clean(x: Vector, problem: Problem) -> tuple[Vector, Vector, Vector]:
     """The fitted values, x after the last period, and y with its outliers drawn in."""
     y, relative, scaled, scale, floor = problem
     fitted, final, cleaned = np.empty(len(y)), x.copy(), y.copy()
-    level, slope, at = x[LEVEL], x[SLOPE], SEASONS
+    # The scale is carried as its square: every period would otherwise wait for a root.
+    level, slope, at, variance = x[LEVEL], x[SLOPE], SEASONS, scale * scale
     for t in range(len(y)):
         trend, growth, mean = look_ahead(level, slope, final[at], x[PHI], scaled, False)
         fitted[t], error, unit = mean, 0.0, abs(mean) if relative else 1.0
         if not np.isnan(y[t]):
             error = y[t] - mean
-            scale = max(scale * np.sqrt(1 + SCALE_SMOOTHING * (_loss(error / (unit * scale)) - 1)), floor)
-            if abs(error) > CLIP * scale * unit:
-                error = CLIP * scale * (unit if error > 0 else -unit)
+            square = error * error / (CLIP * CLIP * unit * unit)
+            variance = max(variance * (1 - SCALE_SMOOTHING + SCALE_SMOOTHING * _loss(square / variance)), floor * floor)
+            if square > variance:
+                error = CLIP * np.sqrt(variance) * (unit if error > 0 else -unit)
                 cleaned[t] = mean + error
         level, slope, final[at] = correct(trend, growth, final[at], error, x, scaled, False)
         at = at + 1 if at + 1 < len(x) else SEASONS
@@ -55,12 +58,12 @@ def search(x: Vector, problem: Problem, trend: int, season: int) -> float:
     Medians leave it without derivatives, so this is a compass search from the best of a few starts.
     """
     lower, upper = limits(trend, season, SEASONS)
-    trial, lowest = x.copy(), np.inf
+    trial, lowest, tried = x.copy(), np.inf, np.zeros((_REMEMBERED, LEVEL))
     for alpha in (0.1, 0.3, 0.6, 0.9):
         for share in (0.01, 0.2):
             trial[ALPHA], trial[PHI] = alpha, max(0.95, lower[PHI])
             trial[BETA], trial[GAMMA] = min(0.5 * share, upper[BETA]), min(share + 0.1, upper[GAMMA])
-            lowest = _keep_if_better(trial, problem, lowest, x)
+            lowest = _keep_if_better(trial, problem, lowest, x, tried)
     stride = 0.16
     while stride > 0.004 and lowest < np.inf:
         before = lowest
@@ -70,20 +73,36 @@ def search(x: Vector, problem: Problem, trend: int, season: int) -> float:
                     trial[j] = x[j]
                 trial[i] = min(max(x[i] + sign * stride * (upper[i] - lower[i]), lower[i]), upper[i])
                 if trial[i] != x[i]:
-                    lowest = _keep_if_better(trial, problem, lowest, x)
+                    lowest = _keep_if_better(trial, problem, lowest, x, tried)
         if lowest > before - 0.01:
             stride /= 2
     return lowest
 
 
 @helper
-def _keep_if_better(trial: Vector, problem: Problem, lowest: float, x: Vector) -> float:
-    reached = _criterion(trial, problem) if is_forecastable(trial) else np.inf
+def _keep_if_better(trial: Vector, problem: Problem, lowest: float, x: Vector, tried: Matrix) -> float:
+    reached = _criterion(trial, problem) if _is_new(trial, tried) and is_forecastable(trial) else np.inf
     if not reached < lowest:
         return lowest
     for i in range(LEVEL):
         x[i] = trial[i]
     return reached
+
+
+@helper
+def _is_new(trial: Vector, tried: Matrix) -> bool:
+    """A compass search often steps back to where it has been. A new point takes the first empty row of `tried`."""
+    for row in range(len(tried)):
+        distance = 0.0
+        for i in range(LEVEL):
+            distance += abs(trial[i] - tried[row, i])
+        if distance < 1e-14:
+            return False
+        if tried[row, ALPHA] == 0.0:
+            for i in range(LEVEL):
+                tried[row, i] = trial[i]
+            break
+    return True
 
 
 @helper
@@ -100,35 +119,49 @@ def _criterion(x: Vector, problem: Problem) -> float:
             fitted[count] = fitted[t]
             count += 1
     scale, total = max(MAD * _median(sizes[:count]), floor), 1e-12
+    weight = 1.0 / (CLIP * CLIP * scale * scale)
     for t in range(count):
-        total += _loss(sizes[t] / scale)
+        total += _loss(weight * sizes[t] * sizes[t])
     unit = _median(fitted[:count]) if relative else 1.0
     return count * np.log(total * (scale * unit) * (scale * unit))
 
 
 @helper
-def _loss(z: float) -> float:
-    """Tukey's biweight."""
-    inside = max(1.0 - z * z / (CLIP * CLIP), 0.0)
+def _loss(square: float) -> float:
+    """Tukey's biweight, from the square of an error in units of `CLIP` scales."""
+    inside = max(1.0 - square, 0.0)
     return BIWEIGHT * (1.0 - inside * inside * inside)
 
 
 @helper
 def _median(values: Vector) -> float:
     """By selection, which reorders `values`. numba's own median takes seconds to compile."""
-    middle, low, high = len(values) // 2, 0, len(values) - 1
-    while low < high:
-        pivot, i, j = values[middle], low, high
-        while i <= j:
-            while values[i] < pivot:
-                i += 1
-            while values[j] > pivot:
-                j -= 1
-            if i <= j:
-                values[i], values[j] = values[j], values[i]
-                i, j = i + 1, j - 1
-        low, high = i if j < middle else low, j if middle < i else high
+    middle, low, high = len(values) // 2, 0, len(values)
+    while high - low > 1:
+        first, pivot, last = values[low], values[(low + high) // 2], values[high - 1]
+        pivot = max(min(first, pivot), min(max(first, pivot), last))
+        split = _move_ahead(values, low, high, pivot, False)
+        if split == low:
+            # The pivot is the least value, so only setting its equals aside makes progress.
+            split = _move_ahead(values, low, high, pivot, True)
+            if not low < split <= middle:
+                break
+        low, high = (low, split) if middle < split else (split, high)
     below = values[middle] if len(values) % 2 else values[0]
     for i in range(middle):
         below = max(below, values[i])
     return (below + values[middle]) / 2
+
+
+@helper
+def _move_ahead(values: Vector, low: int, high: int, pivot: float, equals_too: bool) -> int:
+    """Put the values below `pivot` first, and return where they end.
+
+    Every value is swapped, since a processor cannot guess which ones need it, and wrong guesses cost more.
+    """
+    split = np.uintp(low)
+    for at in range(np.uintp(low), np.uintp(high)):
+        value = values[at]
+        values[at], values[split] = values[split], value
+        split += np.uintp(value <= pivot if equals_too else value < pivot)
+    return np.intp(split)  # type: ignore[return-value]

@@ -1,5 +1,6 @@
 import json
 
+import numba
 import numpy as np
 import pandas as pd
 import pytest
@@ -7,7 +8,7 @@ import pytest
 import hts_core
 from hts_core.models.ets.model import ets
 from hts_core.models.ets.robust import robust_ets
-from hts_core.models.ets.robust_search import clean, search
+from hts_core.models.ets.robust_search import _median, clean, search
 from hts_core.models.interface import Context
 from tests.hts_core.samples import history_of, noisy
 from tests.shared import shared
@@ -35,6 +36,14 @@ def test_the_filter_and_the_criterion_follow_the_equations_of_the_thesis(relativ
     spread = 1.4826 * np.median(np.abs(errors))
     tau = spread**2 * np.mean([rho(error / spread) for error in errors])
     assert criterion == pytest.approx(count * np.log(count * tau) + 2 * count * np.log(np.median(fitted)) * relative)
+
+
+def test_the_median_is_numpys_also_among_ties_and_in_sorted_values():
+    rng, median = np.random.default_rng(0), numba.njit(lambda values: _median(values))
+    for count in range(1, 60):
+        noise = rng.normal(size=count)
+        for values in (noise, noise.round(), noise.clip(0), np.sort(noise), np.sort(noise)[::-1], np.ones(count)):
+            assert median(values.copy()) == np.median(values)
 
 
 def test_outliers_at_the_end_move_it_less_than_they_move_ets():
