@@ -5,7 +5,6 @@ from typing import Annotated
 
 import numpy as np
 from pydantic import Field
-from scipy.signal import lfilter
 
 from hts_core.arrays import Matrix, ratio
 from hts_core.reconciliation.least_squares import mint_shrink
@@ -28,6 +27,9 @@ def local_sizes(residuals: Matrix, half_life: float | None = None) -> Matrix:
 
     By default that is 12 periods, or a twentieth of them all if that is more.
     """
+    # Importing this takes as long as the rest of the package.
+    from scipy.signal import lfilter
+
     decay = 0.5 ** (1 / (half_life or max(_SHORTEST_HALF_LIFE, residuals.shape[1] / 20)))
 
     def smoothed(values: Matrix) -> Matrix:
