@@ -21,7 +21,8 @@ def main() -> None:
     from hts_core.choices import Choice
     from hts_core.history import HistoryRules, read_history
     from hts_core.models import MODELS
-    from hts_core.models.fitting import fit_history, warm_up
+    from hts_core.models.fitting import fit_history
+    from hts_core.models.warming import warm_up
 
     rows, failures = [], 0
     warm_up([Choice(model) for model in MODELS.entries])

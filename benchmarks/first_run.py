@@ -2,18 +2,19 @@
 
 import os
 import tempfile
-import time
 
 from benchmarks.harness import isolated, show, timed
 
-CASES = (("ets",), ("arima",), ("robust_ets",), ("dshw",), ("ets", "arima"))
+CASES = (("ets",), ("arima",), ("robust_ets",), ("dshw",), ("ets", "arima", "theta", "robust_ets", "mstl"))
 
 
-def warm(names: tuple[str, ...]) -> float:
+def warm(names: tuple[str, ...]) -> tuple[float, float]:
+    """CPU seconds, with those of any process that helped, and seconds by the wall."""
     from hts_core.choices import Choice
-    from hts_core.models.fitting import warm_up
+    from hts_core.models.warming import warm_up
 
-    return timed(lambda: warm_up([Choice(name) for name in names]), time.process_time)[1]
+    (_, cpu), wall = timed(lambda: timed(lambda: warm_up(list(map(Choice, names))), lambda: sum(os.times()[:4])))
+    return cpu, wall
 
 
 def main() -> None:
@@ -21,8 +22,10 @@ def main() -> None:
     for names in CASES:
         with tempfile.TemporaryDirectory() as folder:
             os.environ["NUMBA_CACHE_DIR"] = folder
-            rows.append([", ".join(names), *(f"{isolated(warm, names).value:.1f}" for _ in range(2))])
-    show("CPU seconds before the first fit, imports included", ["Models", "First run", "Later runs"], rows)
+            first, later = (isolated(warm, names).value for _ in range(2))
+        rows.append([", ".join(names), *(f"{seconds:.1f}" for seconds in (*first, later[0]))])
+    headings = ["Models", "First run, CPU", "First run, wall", "Later runs, CPU"]
+    show("Seconds before the first fit, the models' imports included", headings, rows)
 
 
 if __name__ == "__main__":

@@ -5,7 +5,7 @@ from contextlib import suppress
 
 from flows.servers.prefect import prefect_api
 from hts_core.errors import InputError
-from hts_core.models.fitting import warm_up
+from hts_core.models.warming import warm_up
 from tasks.errors import BAD_INPUT, EXPECTED
 from tasks.mlflow_store import open_client
 from tasks.notify import notifying

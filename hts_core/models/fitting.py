@@ -4,7 +4,6 @@ import json
 import os
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import nullcontext
 from dataclasses import dataclass
 from functools import partial
 from itertools import pairwise
@@ -15,10 +14,8 @@ import pandas as pd
 from hts_core.arrays import Matrix
 from hts_core.choices import Choice
 from hts_core.history import Calendar, History, Window
-from hts_core.models.catalogue import needs_parts, within
+from hts_core.models.catalogue import needs_parts
 from hts_core.models.diagnostics import ljung_box
-from hts_core.models.interface import Context
-from hts_core.models.own import is_own
 from hts_core.models.regressors import Regressors
 from hts_core.models.series import SeriesFit, fit_series
 from hts_core.models.surroundings import Parts, Surroundings
@@ -28,8 +25,6 @@ from hts_core.structure import Hierarchy
 CELLS_IN_A_BATCH = 2**15
 # Older errors add little to a covariance, and each costs a pass over the series.
 MOST_CYCLES = 1_000
-# The options that decide which kernels a model runs.
-_KERNEL_OPTIONS = ("engine", "multiplicative_trend", "form")
 
 View = tuple[Window, Surroundings]
 """All that a batch of nodes shows a model at one origin."""
@@ -70,12 +65,15 @@ def cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
-def batches(nodes: int, periods: int) -> list[slice]:
-    """Cut the nodes into batches. The cuts rarely move as a history grows, so stored fits stay of use."""
+def batches(nodes: int, periods: int, fewest: int = 4) -> list[slice]:
+    """Cut the nodes into batches: the `fewest` at least, unless they would be tiny.
+
+    The cuts rarely move as a history grows, so stored fits stay of use.
+    """
     size = max(1, CELLS_IN_A_BATCH >> periods.bit_length())
     # With plenty to share out, larger batches save on tasks.
     size *= 4 if nodes >= 16 * size else 1
-    count = max(-(-nodes // size), min(4, -(-nodes // 16)))
+    count = max(-(-nodes // size), min(fewest, -(-nodes // 16)))
     return [slice(start, stop) for start, stop in pairwise(nodes * i // count for i in range(count + 1))]
 
 
@@ -207,17 +205,3 @@ def _cycle_errors(fits: Sequence[SeriesFit], window: Window, cycle: int) -> Matr
     origins = np.arange(periods % cycle, periods, cycle)[-MOST_CYCLES:]
     errors = np.array([fit.errors_from(origins, cycle).reshape(-1) for fit in fits])
     return np.where((window.reported & ~np.isnan(window.values))[:, origins[0] :], errors, np.nan)
-
-
-def warm_up(models: Sequence[Choice], compiling: Callable[[], None] | None = None) -> None:
-    """Load the models' kernels. If this installation has yet to compile one, `compiling` is called first."""
-    from hts_core.models.kernel import on_compiling
-
-    # Five weeks of quarter days suit every model, so none falls back to another's kernels.
-    context = Context(4, 1, Calendar("second", 6 * 3600, pd.Timestamp("2001-01-01")))
-    values = 9 + np.resize([1.0, 2.0, 0.0, -3.0], 140) + np.sin(np.arange(140.0) ** 2)
-    with on_compiling(compiling) if compiling else nullcontext():
-        for model in (inner for outer in models for inner in within(outer)):
-            if not is_own(model.name) and model.name != "ensemble":
-                options = {key: value for key, value in model.options.items() if key in _KERNEL_OPTIONS}
-                fit_series(values, context, Choice(model.name, options))

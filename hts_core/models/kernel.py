@@ -12,6 +12,8 @@ import numba
 from numba.core import event
 from numba.extending import register_jitable
 
+from hts_core.models.linking import ForLinking
+
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # No fastmath: see dot.py.
@@ -34,7 +36,7 @@ def kernel(function: Function) -> Function:
 
 def helper(function: Function) -> Function:
     """Compile a function that only kernels call. Leaving out the Python wrappers saves compile time."""
-    return cast(Function, numba.njit(no_cpython_wrapper=True, **_OPTIONS)(function))
+    return cast(Function, numba.njit(no_cpython_wrapper=True, pipeline_class=ForLinking, **_OPTIONS)(function))
 
 
 def formula(function: Function) -> Function:
@@ -43,19 +45,20 @@ def formula(function: Function) -> Function:
 
 
 @contextmanager
-def on_compiling(callback: Callable[[], None]) -> Iterator[None]:
-    """Call back once, when a kernel in any thread is first found not to be on disk."""
+def on_compiling(callback: Callable[[bool], None]) -> Iterator[None]:
+    """Call back once, when a kernel in any thread is first found not to be on disk, with whether it can go there."""
     with event.install_listener("numba:compile", _FirstCompilation(callback)):
         yield
 
 
 class _FirstCompilation(event.Listener):
-    def __init__(self, callback: Callable[[], None]) -> None:
+    def __init__(self, callback: Callable[[bool], None]) -> None:
         self.pending = [callback]
 
     def on_start(self, started: event.Event) -> None:
-        if self.pending and started.data["dispatcher"].py_func.__module__.startswith(__package__):
-            self.pending.pop()()
+        compiled = started.data["dispatcher"]
+        if self.pending and compiled.py_func.__module__.startswith(__package__):
+            self.pending.pop()(compiled.stats.cache_path is not None)
 
     def on_end(self, ended: event.Event) -> None: ...
 

@@ -13,9 +13,10 @@ from hts_core.choices import Choice
 from hts_core.errors import counted
 from hts_core.horizon import Horizon
 from hts_core.models.catalogue import takes_regressors
-from hts_core.models.fitting import View, batches, parts_from, starting_at, two_rounds, views_of, warm_up
+from hts_core.models.fitting import View, batches, parts_from, starting_at, two_rounds, views_of
 from hts_core.models.regressors import Regressors, read_regressors
 from hts_core.models.settings import ModelSettings
+from hts_core.models.warming import warm_up
 from hts_core.steps.fitted import fallback_notes, of_all_spans, regressor_notes
 from hts_core.steps.planning import Plan
 from hts_core.temporal.fitting import fit_blocks
@@ -168,7 +169,8 @@ def batches_of(
     has_table = spec.regressors and takes_regressors(model)
     table = spec.model_dump_json(include={"regressors", "regressor_aggregation"}) if has_table else None
     rest = "fit" in run.forced, table, own_code_digest([model])
-    cuts = batches(checked.facts["nodes"], origins[0] // span)
+    # Each batch costs a task and its files, and every model and origin adds its own to share out.
+    cuts = batches(checked.facts["nodes"], origins[0] // span, fewest=2)
     at = AtSpan.of(ref.load(), ahead, span, model)
     return [Batch(ref, model, origins, at, cut.start, cut.stop, *rest) for cut in cuts]
 

@@ -8,18 +8,19 @@ from pathlib import Path
 
 import numba
 import numpy as np
+import psutil
 import pytest
 
 import hts_core
 from hts_core.choices import Choice
 from hts_core.models.dot import dot
-from hts_core.models.fitting import warm_up
+from hts_core.models.warming import _compiling_apart, warm_up
 
 # Croston's method runs the smallest kernel there is.
 SCRIPT = """
 import sys
 from hts_core.choices import Choice
-from hts_core.models.fitting import warm_up
+from hts_core.models.warming import warm_up
 warm_up([Choice("croston")], lambda: print("compiling"))
 from hts_core.models.ets.search import evaluate, select
 assert evaluate.signatures and not select.signatures
@@ -75,6 +76,14 @@ def test_kernels_that_are_loaded_bring_no_message():
     assert not calls
 
 
+def test_an_interruption_leaves_no_compiling_process_behind():
+    before = set(psutil.Process().children())
+    with pytest.raises(KeyboardInterrupt), _compiling_apart():  # noqa: PT012
+        [other] = set(psutil.Process().children()) - before
+        raise KeyboardInterrupt
+    assert not other.is_running()
+
+
 def test_the_dot_product_is_numpys_at_any_length_and_alignment():
     (a, b), compiled = np.random.default_rng(0).normal(size=(2, 80)), numba.njit(lambda a, b: dot(a, b))
     for length in range(70):
@@ -88,7 +97,25 @@ import numpy as np
 from hts_core.choices import Choice
 from hts_core.models.fitting import Window, fit_window
 values = np.random.default_rng(0).lognormal(0, 0.05, (20, 60)).cumsum(axis=1) * np.resize([1, 1.2, 0.9, 1], 60)
-for model in ("ets", "arima"):
+for model in ("ets", "arima", "robust_ets"):
     print(fit_window(Window(values, values > 0), 4, 8, Choice(model)).forecasts.tolist())
 """
     assert output_of(script, read_only) == output_of(script, read_only) != b""
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("is_writable", "can_start"), [(True, True), (True, False), (False, True)])
+def test_arima_is_compiled_by_a_second_process_if_that_can_hand_it_over(read_only, is_writable, can_start):
+    script = f"""
+import os, sys
+from hts_core.choices import Choice
+from hts_core.models import warming
+warming.cores = lambda: 2
+sys.executable = sys.executable if {can_start} else os.devnull
+warming.warm_up([Choice("arima"), Choice("croston")])
+from hts_core.models.arima.search import select
+print(len(select.stats.cache_hits), len(select.stats.cache_misses), os.times().children_user > 1)
+"""
+    if not is_writable:
+        (read_only / "home").touch()
+    assert output_of(script, read_only).strip() == (b"1 0 True" if is_writable and can_start else b"0 1 False")
