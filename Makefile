@@ -33,11 +33,14 @@ test-all: lint
 	$(BIN)/pytest
 
 # One benchmark: make bench BENCHMARKS=ets
-BENCHMARKS ?= ets arima robust_ets hourly every_model first_run whole_run \
-	mint_shrink nonnegative robust learned ingest repeat scaling
+BENCHMARKS ?= first_run default_run repeat whole_run scaling ingest \
+	ets arima robust_ets hourly every_model \
+	mint_shrink nonnegative robust learned temporal accuracy
 
+# One that lacks its data does not stop the others.
 bench: install .venv-peers/.installed
-	for name in $(BENCHMARKS); do $(BIN)/python -m benchmarks.$$name || exit 1; done
+	@for name in $(BENCHMARKS); do $(BIN)/python -m benchmarks.$$name || failed="$$failed $$name"; done; \
+		test -z "$$failed" || { echo "Did not finish:$$failed" >&2; exit 1; }
 
 .venv-peers/.installed: benchmarks/requirements.txt | install
 	test -x .venv-peers/bin/python || $(PYTHON) -m venv .venv-peers

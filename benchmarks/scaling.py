@@ -14,7 +14,7 @@ MONTHS = 120
 
 
 def run(folder: Path, series: int, cores: str) -> tuple[Cost, float]:
-    """One backtest origin and the forecast itself, with nothing to reuse: the cost, and the fit stage's time."""
+    """One model and method at two origins, with nothing to reuse: the cost, and the fit stage's time."""
     monthly_table(series, MONTHS).to_parquet(folder / "data.parquet")
     options = "--structure", TREE, "--backtest", 1, "--out", "out", "--set", f"name=run-{series}-{len(cores)}"
     cost_of(folder, HTSFLOW, "clean", "--all")
@@ -23,7 +23,7 @@ def run(folder: Path, series: int, cores: str) -> tuple[Cost, float]:
         subprocess.run(
             ["taskset", "--all-tasks", "--pid", "--cpu-list", cores, str(process.pid)], capture_output=True, check=True
         )
-    cost = cost_of(folder, HTSFLOW, "run", "data.parquet", *options)
+    cost = cost_of(folder, HTSFLOW, "run", "data.parquet", *options, "--models", "ets", "--methods", "mint_shrink")
     return cost, stage_seconds(folder / "out")["fit"]
 
 
