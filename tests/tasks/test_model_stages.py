@@ -38,7 +38,7 @@ def test_regressors_parts_levels_and_refits_give_the_numbers_of_the_python_funct
     run = new_run(tmp_path, sales, *BASICS, model, *table, "backtest={origins: 3, refit_every: 2}")
     run.fan_out = lambda jobs: one_by_one(pickle.loads(pickle.dumps(jobs)))
     carry_out(run)
-    settings = run.spec.model_dump(include={"models", "backtest", "regressor_aggregation"})
+    settings = run.spec.model_dump(include={"models", "methods", "backtest", "regressor_aggregation"})
     expected = hts_core.forecast(HISTORY, "g/s", 3, regressors=WEATHER, **settings)
     np.testing.assert_allclose(published(run).forecast, expected.forecasts.forecast)
     np.testing.assert_allclose(pd.read_csv(run.out / "accuracy.csv").rmse, expected.accuracy.rmse)
