@@ -11,7 +11,7 @@ from hts_core.arrays import Indices, Matrix
 
 @dataclass(frozen=True)
 class Horizon:
-    """`spans` fall from the longest to 1, and each has a column for every block that ends within `periods`.
+    """`spans` run from the longest down to 1, and each has a column for every block that ends within `periods`.
 
     Blocks start at the origin. A block is the sum of its periods, or their mean if `is_mean`.
     """
@@ -55,6 +55,11 @@ class Horizon:
     def whole(self) -> "Horizon":
         """This horizon, extended to whole cycles."""
         return replace(self, periods=-(-self.periods // self.cycle) * self.cycle)
+
+    @property
+    def in_whole(self) -> Indices:
+        """Where each column is among those of `whole`."""
+        return self.whole.column_of(self.span, self.start)
 
     def column_of(self, span: Indices, start: Indices) -> Indices:
         """The columns of the blocks with these spans and starts."""

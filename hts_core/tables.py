@@ -13,6 +13,8 @@ from hts_core.limits import MAX_CELLS, MAX_PERIODS
 from hts_core.structure.labels import describe, identify
 
 OUR_COLUMNS = ("date", "value", "forecast", "residual", "level", "model", "method", "span")
+# Columns that tell apart a backtest's several forecasts of one date.
+ORIGIN_COLUMNS = ("origin", "cutoff")
 
 
 @dataclass(frozen=True, eq=False)

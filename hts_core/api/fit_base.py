@@ -12,8 +12,8 @@ from hts_core.horizon import Horizon
 from hts_core.models import MODELS
 from hts_core.settings import Settings
 from hts_core.steps.fitting import LocalFits
+from hts_core.steps.outcome import horizon_table
 from hts_core.steps.planning import make_plan
-from hts_core.steps.reconciling import horizon_table
 from hts_core.tables import long_table
 from hts_core.temporal.fitting import SpanFits
 from hts_core.temporal.settings import TemporalSettings
@@ -58,7 +58,7 @@ def fit_base(
     plan = make_plan(past, settings)
     local, ahead = LocalFits(past, plan, settings), plan.ahead
     by_span = {span: local.at(choice, past.periods, span) for span in ahead.spans}
-    fits, kept = SpanFits(ahead.whole, by_span), ahead.whole.column_of(ahead.span, ahead.start)
+    fits, kept = SpanFits(ahead.whole, by_span), ahead.in_whole
     return BaseForecasts(
         horizon_table(past, ahead, {"forecast": fits.forecasts(0, by_span[1].forecasts)[:, kept]}),
         _residuals(past, fits),

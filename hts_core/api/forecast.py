@@ -7,8 +7,8 @@ import pandas as pd
 
 from hts_core.selection.rule import Decision
 from hts_core.settings import Settings
-from hts_core.steps.checking import check_methods
-from hts_core.steps.concluding import check_conclusion, conclude
+from hts_core.steps.checking import check_conclusion, check_methods
+from hts_core.steps.concluding import conclude
 from hts_core.steps.fitting import LocalFits
 from hts_core.steps.outcome import diagnostics_of, tables_of
 from hts_core.steps.planning import make_plan, prepare

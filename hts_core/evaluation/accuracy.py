@@ -1,41 +1,23 @@
 """Accuracy by level and step."""
 
-from collections.abc import Mapping, Sequence
-
 import numpy as np
 import pandas as pd
 
 from hts_core.arrays import Matrix, Sparse, ratio
-from hts_core.evaluation.backtested import BASE, Backtested, BandsOf, Forecasts, Scored
+from hts_core.evaluation.backtested import Backtested, Scored, stacked
 from hts_core.evaluation.metrics import LOSSES, METRICS
-from hts_core.history import History
-from hts_core.horizon import Horizon
-
-__all__ = ["BASE", "AccuracyTable", "score", "stacked"]
 
 _SCORES = [prefix + metric for prefix in ("", "rel_", "gain_", "weighted_") for metric in METRICS]
 _COUNTS = ["series", *(f"{name}_left_out" for name, loss in LOSSES.items() if loss.unit != "data"), "rel_left_out"]
 
 
-def score(
-    history: History,
-    origins: Sequence[int],
-    forecasts: Forecasts,
-    ahead: Horizon | None = None,
-    bands: BandsOf | None = None,
-) -> pd.DataFrame:
-    """A row per model, method, level and step, and per span if `ahead` is temporal.
+class AccuracyTable:
+    """A row per model, method, level and step, and per span in a temporal hierarchy.
 
     The level `all` and a missing step pool the others. A metric is computed for each series and then averaged;
     `rel_*` is the geometric mean, over series, of its ratio to that of the model's method `base`.
     """
-    table = AccuracyTable(backtested := Backtested(history, origins, forecasts, ahead, bands))
-    for scored in backtested:
-        table.add(scored)
-    return table.finish()
 
-
-class AccuracyTable:
     def __init__(self, backtested: Backtested) -> None:
         self._backtested = backtested
         self._parts: list[pd.DataFrame] = []
@@ -70,11 +52,6 @@ class AccuracyTable:
     def finish(self) -> pd.DataFrame:
         types = self._backtested.name_types | {"level": "str", "step": "Int64"}
         return stacked(self._parts, types | dict.fromkeys(_SCORES, "float64") | dict.fromkeys(_COUNTS, "int64"))
-
-
-def stacked(parts: Sequence[pd.DataFrame], types: Mapping[str, str]) -> pd.DataFrame:
-    """One table of all `parts`. With none, it still has the columns that `types` names."""
-    return pd.concat(parts, ignore_index=True) if parts else pd.DataFrame(columns=list(types)).astype(types)
 
 
 def _means(values: Matrix, *weights: Sparse) -> list[Matrix]:

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from functools import cached_property, lru_cache
 
 import numpy as np
+import pandas as pd
 from scipy import sparse
 
 from hts_core.arrays import Matrix, Sparse, Vector
@@ -16,9 +17,13 @@ from hts_core.horizon import Horizon
 from hts_core.structure.expression import ALL_LEVELS
 
 BASE = "base"
-Forecasts = Mapping[tuple[str, str], Matrix]
-"""By model and method: origins x nodes x the columns of a `Horizon`."""
-BandsOf = Callable[[tuple[str, str]], Bands | None]
+"""The method's label for forecasts that are not reconciled."""
+
+Candidate = tuple[str, str]
+"""A model's label and a method's."""
+Forecasts = Mapping[Candidate, Matrix]
+"""Each origins x nodes x the columns of a `Horizon`."""
+BandsOf = Callable[[Candidate], Bands | None]
 
 
 @dataclass(frozen=True, eq=False)
@@ -87,3 +92,8 @@ class Backtested:
                 given: dict[str, str | int] = {"model": model, "method": method, "span": span}
                 names = {name: given[name] for name in self.name_types}
                 yield Scored(names, span, own[span], base.get(span), intervals[span], scorer.actuals.volume)
+
+
+def stacked(parts: Sequence[pd.DataFrame], types: Mapping[str, str]) -> pd.DataFrame:
+    """One table of all `parts`. With none, it still has the columns that `types` names."""
+    return pd.concat(parts, ignore_index=True) if parts else pd.DataFrame(columns=list(types)).astype(types)

@@ -1,36 +1,19 @@
 """Accuracy by series, over all steps."""
 
-from collections.abc import Sequence
-
 import numpy as np
 import pandas as pd
 
-from hts_core.evaluation.accuracy import stacked
-from hts_core.evaluation.backtested import Backtested, BandsOf, Forecasts, Scored
+from hts_core.evaluation.backtested import Backtested, Scored, stacked
 from hts_core.evaluation.metrics import METRICS
-from hts_core.history import History
-from hts_core.horizon import Horizon
 from hts_core.tables import output_keys
 
 _RELATIVE = ("rmse", "mae")
 _LEFT_OUT = ("mape", "mase")
 
 
-def score_series(
-    history: History,
-    origins: Sequence[int],
-    forecasts: Forecasts,
-    ahead: Horizon | None = None,
-    bands: BandsOf | None = None,
-) -> pd.DataFrame:
-    """A row per model, method and node, and per span if `ahead` is temporal."""
-    table = SeriesTable(backtested := Backtested(history, origins, forecasts, ahead, bands))
-    for scored in backtested:
-        table.add(scored)
-    return table.finish()
-
-
 class SeriesTable:
+    """A row per model, method and node, and per span in a temporal hierarchy."""
+
     def __init__(self, backtested: Backtested) -> None:
         self._backtested = backtested
         self._levels = backtested.history.hierarchy.node_levels

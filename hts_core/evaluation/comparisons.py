@@ -1,60 +1,48 @@
 """Whether a backtest's candidates differ: their ranks among each other, and each against its base forecasts."""
 
 from collections import defaultdict
-from collections.abc import Sequence
 from math import ceil
 
 import numpy as np
 import pandas as pd
 
-from hts_core.arrays import Matrix, Vector, ratio
-from hts_core.evaluation.accuracy import stacked
-from hts_core.evaluation.backtested import Backtested, Forecasts, Scored
+from hts_core.arrays import Matrix, Sparse, Vector, ratio
+from hts_core.evaluation.backtested import Backtested, Scored, stacked
+from hts_core.evaluation.series_scores import SeriesScores
 from hts_core.evaluation.significance import diebold_mariano, friedman_nemenyi
-from hts_core.history import History
-from hts_core.horizon import Horizon
 
 # Two ways to the same forecast differ by rounding, which must not decide a rank or pass for a gain.
 _SAME = 1e-9
+# Positions in `SeriesScores.squares`, and among the columns of its matrices.
+_ALL_STEPS, _FIRST_STEP = 0, 1
 _RANKS = ("mean_rank", "critical_distance", "friedman_statistic", "friedman_p_value")
 _AGAINST_BASE = ("dm_statistic", "dm_p_value", "dm_step_1_statistic", "dm_step_1_p_value")
 
 
-def significance(
-    history: History, origins: Sequence[int], forecasts: Forecasts, ahead: Horizon | None = None
-) -> pd.DataFrame:
-    """A row per model, method and level, and per span if `ahead` is temporal.
+class SignificanceTable:
+    """A row per model, method and level, and per span in a temporal hierarchy.
 
     Friedman and Nemenyi rank all candidates by each series' RMSE. Diebold and Mariano compare a candidate's
     squared errors with those of its base forecasts, origin by origin.
     """
-    table = SignificanceTable(backtested := Backtested(history, origins, forecasts, ahead))
-    for scored in backtested:
-        table.add(scored)
-    return table.finish()
 
-
-class SignificanceTable:
     def __init__(self, backtested: Backtested) -> None:
         self._backtested = backtested
         self._parts: list[pd.DataFrame] = []
+        # For each span, every series' RMSE, by the number of the candidate's part.
         self._rmse: dict[int, dict[int, Vector]] = defaultdict(dict)
 
     def add(self, scored: Scored) -> None:
-        own, levels = scored.own, self._backtested.levels
+        """The ranks are left empty until all candidates are in."""
+        own, span = scored.own, scored.span
         rmse = own.metrics["rmse"][:, 0]
-        self._rmse[scored.span][len(self._parts)] = np.where(own.inexact[:, 0], rmse, 0 * rmse)
-        lengths = self._backtested.horizon.periods // scored.span * scored.span, scored.span
-        overlaps = [self._overlap(periods) for periods in lengths]
-        tests = np.full((len(levels), 2, 2), np.nan)
-        if scored.base is not None and scored.base is not own:
-            for at, overlap in enumerate(overlaps):
-                for level, pair in enumerate(zip(*self._losses(scored, at), strict=True)):
-                    found = diebold_mariano(*pair, overlap)
-                    tests[level, at] = found.statistic, found.p_value
-        columns = {"level": levels, "series": 0, **dict.fromkeys(_RANKS, np.nan)}
-        columns |= {"origins": len(self._backtested.origins), "dm_horizon": overlaps[0]}
-        columns |= dict(zip(_AGAINST_BASE, tests.reshape(-1, 4).T, strict=True))
+        self._rmse[span][len(self._parts)] = np.where(own.inexact[:, 0] | np.isnan(rmse), rmse, 0.0)
+        overlap = self._overlap(self._backtested.horizon.periods // span * span)
+        all_steps = self._against_base(scored, _ALL_STEPS, overlap)
+        first_step = self._against_base(scored, _FIRST_STEP, self._overlap(span))
+        columns = {"level": self._backtested.levels, "series": 0, **dict.fromkeys(_RANKS, np.nan)}
+        columns |= {"origins": len(self._backtested.origins), "dm_horizon": overlap}
+        columns |= dict(zip(_AGAINST_BASE, (*all_steps, *first_step), strict=True))
         self._parts.append(pd.DataFrame(scored.names | columns))
 
     def finish(self) -> pd.DataFrame:
@@ -76,16 +64,23 @@ class SignificanceTable:
         origins = self._backtested.origins
         return ceil(periods / np.diff(origins).min()) if len(origins) > 1 else 1
 
-    def _losses(self, scored: Scored, which: int) -> tuple[Matrix, Matrix]:
-        """Levels x origins, for a candidate and its base. Each series counts alike, whatever its size."""
-        assert scored.base is not None
-        both = scored.own.squares[which], scored.base.squares[which]
-        known = ~np.isnan(both[0] + both[1]) & (scored.own.inexact | scored.base.inexact)[:, which]
-        squares = np.where(known, both, 0.0)
-        shares = ratio(squares, ratio(squares.sum(axis=(0, 1)), known.sum(axis=0), 0.0), 0.0)
-        members = self._backtested.members
-        own, base = (ratio(members @ share.T, members @ known.T) for share in shares)
-        return np.where(np.abs(own - base) <= _SAME * base, base, own), base
+    def _against_base(self, scored: Scored, steps: int, overlap: int) -> Matrix:
+        """Two rows, with each level's statistic and p-value."""
+        if scored.base is None or scored.base is scored.own:
+            return np.full((2, len(self._backtested.levels)), np.nan)
+        losses = _level_losses(scored.own, scored.base, steps, self._backtested.members)
+        tests = (diebold_mariano(own, base, overlap) for own, base in zip(*losses, strict=True))
+        return np.array([(test.statistic, test.p_value) for test in tests]).T
+
+
+def _level_losses(own: SeriesScores, base: SeriesScores, steps: int, members: Sparse) -> tuple[Matrix, Matrix]:
+    """Levels x origins, for a candidate and its base. Each series counts alike, whatever its size."""
+    both = own.squares[steps], base.squares[steps]
+    known = ~np.isnan(both[0] + both[1]) & (own.inexact | base.inexact)[:, steps]
+    squares = np.where(known, both, 0.0)
+    shares = ratio(squares, ratio(squares.sum(axis=(0, 1)), known.sum(axis=0), 0.0), 0.0)
+    ours, theirs = (ratio(members @ share.T, members @ known.T) for share in shares)
+    return np.where(np.abs(ours - theirs) <= _SAME * theirs, theirs, ours), theirs
 
 
 def _with_ties(losses: Matrix) -> Matrix:

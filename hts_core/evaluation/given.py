@@ -8,27 +8,27 @@ import pandas as pd
 
 from hts_core.arrays import Indices, Matrix
 from hts_core.errors import InputError, counted
-from hts_core.evaluation.backtested import BASE
+from hts_core.evaluation.backtested import BASE, Candidate
 from hts_core.evaluation.bands import Bands, named
 from hts_core.history import History
 from hts_core.history.calendar import comparable, show_date
 from hts_core.horizon import Horizon
 from hts_core.limits import MAX_CELLS
 from hts_core.structure.labels import describe_some, identify, locate
-from hts_core.tables import key_column, numbers, read_dates, read_rows, require_columns
+from hts_core.tables import ORIGIN_COLUMNS, key_column, numbers, read_dates, read_rows, require_columns, span_column
 
 _UNNAMED = "given"
 _LIMIT = re.compile(r"(?:lo|hi)_(\d+(?:\.\d+)?)")
 _CELL = ["origin", "node", "span", "period"]
-Tables = dict[tuple[str, str], pd.DataFrame]
+Tables = dict[Candidate, pd.DataFrame]
 
 
 @dataclass(frozen=True, eq=False)
 class Given:
     origins: tuple[int, ...]
     ahead: Horizon
-    forecasts: dict[tuple[str, str], Matrix]
-    bands: dict[tuple[str, str], Bands]
+    forecasts: dict[Candidate, Matrix]
+    bands: dict[Candidate, Bands]
     notes: tuple[str, ...]
 
 
@@ -111,8 +111,8 @@ def _candidates(table: pd.DataFrame, name: str, history: History) -> Tables:
             f"history's {history.calendar.frequency} periods, from {history.calendar.show(0)}."
         )
     rows = pd.DataFrame({"node": nodes[read.series], "period": periods[read.date], "forecast": read.values})
-    rows["span"] = _spans(table["span"], name) if "span" in own else 1
-    origin_columns = [column for column in ("origin", "cutoff") if column in own]
+    rows["span"] = span_column(table, name, hierarchy.structure.keys) if "span" in own else 1
+    origin_columns = [column for column in ORIGIN_COLUMNS if column in own]
     rows["origin"] = _origins(table[origin_columns[:1]], rows["period"], history)
     is_within = rows["period"] < history.periods
     if (astray := ((rows["period"] - rows["origin"]) % rows["span"] * is_within).to_numpy()).any():
@@ -161,13 +161,6 @@ def _origins(column: pd.DataFrame, periods: pd.Series, history: History) -> Indi
         return first
     cutoff = _periods(dates, history)[code]
     return np.where(cutoff >= 0, np.minimum(first, cutoff + 1), first)
-
-
-def _spans(column: pd.Series, name: str) -> Indices:
-    spans = numbers(column, name)
-    if not (is_whole := np.isfinite(spans) & (spans >= 1) & (spans == np.floor(spans))).all():
-        raise InputError(f"A span is a whole number of periods; the {name} table has {spans[is_whole.argmin()]:g}.")
-    return spans.astype(np.intp)
 
 
 def _coverages(table: pd.DataFrame) -> list[float]:

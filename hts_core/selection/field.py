@@ -8,12 +8,10 @@ import numpy as np
 from hts_core.arrays import Matrix
 from hts_core.choices import Choice
 from hts_core.errors import InputError, suggest
-from hts_core.evaluation.backtested import BASE
+from hts_core.evaluation.backtested import BASE, Candidate
 from hts_core.settings import Settings
 
 BLEND = "blend"
-Candidate = tuple[str, str]
-"""A model's label and a method's."""
 
 
 @dataclass(frozen=True)
@@ -38,6 +36,10 @@ class Side:
         if not meant:
             raise InputError(f'publish.{kind}: "{pinned}" is not a {kind} of this run. {suggest(pinned, known)}')
         return cls(labels, is_blended, (meant[0],))
+
+    @property
+    def with_blend(self) -> tuple[str, ...]:
+        return (*self.labels, BLEND) if self.is_blended else self.labels
 
     def members(self, label: str) -> tuple[str, ...]:
         return self.labels if label == BLEND else (label,)
@@ -67,8 +69,7 @@ class Field:
 
     def with_blends(self, forecasts: Mapping[Candidate, Matrix]) -> dict[Candidate, Matrix]:
         """Equal weights, which estimated ones rarely beat. A mean adds up, and keeps within its members' bounds."""
-        models = (*self.models.labels, *[BLEND] * self.models.is_blended)
-        methods = (BASE, *self.methods.labels, *[BLEND] * self.methods.is_blended)
+        models, methods = self.models.with_blend, (BASE, *self.methods.with_blend)
         return {(model, method): self._mean(forecasts, model, method) for model in models for method in methods}
 
     def _mean(self, forecasts: Mapping[Candidate, Matrix], model: str, method: str) -> Matrix:

@@ -9,15 +9,16 @@ from hts_core.arrays import Matrix, Vector
 from hts_core.errors import counted
 from hts_core.evaluation.actuals import Actuals
 from hts_core.evaluation.backtest_cells import Cells
+from hts_core.evaluation.backtested import Candidate
 from hts_core.selection.evidence import Comparison, Evidence
-from hts_core.selection.field import BLEND, Candidate, Field
+from hts_core.selection.field import BLEND, Field
 from hts_core.selection.settings import Publish
 
 AUTO = "auto"
 # A backtest of one horizon cannot see how much a lead varies from one horizon to the next. This stands in for it.
 _UNSEEN_SCATTER = 0.05
 # A blend is hard to beat, and so gets more benefit of the doubt than whatever a user named first.
-_STANDARD_ERRORS = {True: 2.0, False: 1.0}
+_STANDARD_ERRORS_OVER_A_BLEND, _STANDARD_ERRORS = 2.0, 1.0
 
 
 @dataclass(frozen=True)
@@ -33,13 +34,14 @@ class Decision:
     models: tuple[str, ...]
     methods: tuple[str, ...]
     reason: str
-    scored_as: tuple[str, str]
+    scored_as: Candidate
     metric: str = "rmse"
 
 
 def needed_gain(evidence: Evidence, safe: Candidate) -> float:
+    """The largest gain over the `safe` candidate that chance would explain."""
     error = np.hypot(evidence.scatter, _UNSEEN_SCATTER) / np.sqrt(evidence.horizons)
-    return _STANDARD_ERRORS[BLEND in safe] * float(error)
+    return (_STANDARD_ERRORS_OVER_A_BLEND if BLEND in safe else _STANDARD_ERRORS) * float(error)
 
 
 def choose(

@@ -1,20 +1,30 @@
-"""Before the fits: whatever would stop a method later is refused now."""
+"""Before the fits: whatever would stop a model, a method or the choice later is refused now.
+
+The history comes as a function, since most settings can be passed without loading it.
+"""
 
 from collections.abc import Callable
-from dataclasses import replace
 
 import numpy as np
 
+from hts_core.errors import InputError, suggest
 from hts_core.history import History
+from hts_core.horizon import Horizon
+from hts_core.models.catalogue import takes_regressors, within
+from hts_core.models.regressors import Regressors, read_regressors
+from hts_core.models.settings import ModelSettings
 from hts_core.reconciliation import check_constraints, solve
 from hts_core.reconciliation.conflicts import refuse_conflicts
-from hts_core.reconciliation.given.bounds import bounds_at, read_bounds
 from hts_core.reconciliation.given.covariance import check_used, read_covariance
 from hts_core.reconciliation.learned.trainer import GivenRows
 from hts_core.reconciliation.problem import Problem
+from hts_core.selection.evidence import node_weights
+from hts_core.selection.field import Field
 from hts_core.settings import Settings
+from hts_core.steps.constraints import Constraints
 from hts_core.steps.planning import make_plan
 from hts_core.temporal.solving import OverSpans
+from hts_core.uncertainty.paths import check_size
 
 _NEED_NO_TRIAL = ("bottom_up", "ols", "wls_struct", "wls_var", "mint_sample", "mint_shrink", "series_variance")
 
@@ -22,25 +32,60 @@ _NEED_NO_TRIAL = ("bottom_up", "ols", "wls_struct", "wls_var", "mint_sample", "m
 def check_methods(history: Callable[[], History], settings: Settings) -> None:
     """Try each method that could refuse the structure, its options or this installation, on forecasts that add up."""
     check_used(settings.covariance, settings.method_choices)
-    has_bounds = settings.bounds is not None or settings.fixed is not None
-    methods = [method for method in settings.method_choices if method.name not in _NEED_NO_TRIAL]
-    if not methods and not has_bounds:
-        return
-    past = history()
-    hierarchy = past.hierarchy
-    if tables := read_bounds(hierarchy, settings.bounds, settings.fixed):
+    if settings.bounds is not None or settings.fixed is not None:
+        _check_bounds(history(), settings)
+    if methods := [method for method in settings.method_choices if method.name not in _NEED_NO_TRIAL]:
+        hierarchy = history().hierarchy
+        sums = hierarchy.summing @ np.ones((len(hierarchy.leaves), 1))
+        covariance = read_covariance(hierarchy, settings.covariance)
+        trial = Problem(hierarchy, sums, sums, sums, covariance=covariance, trainer=GivenRows(lambda: sums))
+        for method in methods:
+            solve(trial, method)
+
+
+def check_models(history: Callable[[], History], settings: ModelSettings, ahead: Horizon) -> Regressors:
+    """Refuse a level, a span or a regressor that is not there before anything is fitted. Returns the regressors."""
+    regressors: Regressors = {}
+    if settings.regressors is not None:
+        regressors = read_regressors(settings.regressors, settings.regressor_aggregation, history(), ahead.periods)
+    elif settings.regressor_aggregation:
+        raise InputError("regressor_aggregation is set, and there are no regressors.")
+    for model in (inner for outer in settings.model_choices for inner in within(outer)):
+        for level in model.options.get("levels", ()):
+            if level not in (levels := history().hierarchy.level_names):
+                raise InputError(f'{model.name}, option levels: there is no level "{level}". {suggest(level, levels)}')
+        for span in model.options.get("spans", {}).keys() - set(ahead.spans):
+            known = ", ".join(map(str, ahead.spans))
+            raise InputError(f"{model.name}, option spans: {span} is not among the spans of temporal ({known}).")
+        for name in model.options.get("using", ()):
+            if not takes_regressors(model):
+                raise InputError(f"{model.name} takes no regressors; arima and regression do.")
+            if name not in regressors:
+                raise InputError(
+                    f'{model.name}, option using: there is no regressor "{name}". {suggest(name, regressors)}'
+                )
+    return regressors
+
+
+def check_conclusion(history: Callable[[], History], settings: Settings) -> None:
+    """Refuse now what would otherwise stop a run after its fits."""
+    Field.of(settings)
+    how = settings.uncertainty
+    if settings.publish.weights:
+        node_weights(history().hierarchy, settings.publish.weights)
+    for key, count in {"paths": how.paths, "samples": how.samples if how.method == "bootstrap" else 0}.items():
+        if count:
+            check_size(key, count, len(history().hierarchy) * len(make_plan(history(), settings).ahead))
+
+
+def _check_bounds(history: History, settings: Settings) -> None:
+    plan = make_plan(history, settings)
+    constraints, ahead = Constraints(history, plan.ahead, settings), plan.ahead.whole
+    if constraints.has_bounds:
         for method in settings.method_choices:
             check_constraints(method)
-        plan = make_plan(past, settings)
-        ahead = plan.ahead.whole
         for origin in reversed(plan.origins):
-            dates = past.calendar.dates(origin, ahead.periods)[ahead.start]
-            bounds = bounds_at(tables, len(hierarchy), dates, ahead.span, origin < past.periods)
-            nonnegative = settings.is_nonnegative(past.window(origin).values)
-            problem = Problem(hierarchy, np.zeros((len(hierarchy), len(ahead))), nonnegative=nonnegative, bounds=bounds)
-            for part in [part for part, _ in OverSpans.of(problem, ahead).parts] if ahead.is_temporal else [problem]:
+            problem = constraints.on_whole_cycles(origin)
+            parts = [part for part, _ in OverSpans.of(problem, ahead).parts] if ahead.is_temporal else [problem]
+            for part in parts:
                 refuse_conflicts(part, *part.limits)
-    sums = hierarchy.summing @ np.ones((len(hierarchy.leaves), 1))
-    trial = Problem(hierarchy, sums, sums, sums, covariance=read_covariance(hierarchy, settings.covariance))
-    for method in methods:
-        solve(replace(trial, trainer=GivenRows(lambda: sums)), method)

@@ -1,43 +1,16 @@
-"""Around the fits: what they need checked beforehand, and what was fitted to each node, for the user to read."""
+"""What was fitted to each node, as a table and as notes for the user to read."""
 
 import json
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Iterable, Mapping
 
 import pandas as pd
 
 from hts_core.choices import Choice
-from hts_core.errors import InputError, suggest
 from hts_core.history import History
-from hts_core.horizon import Horizon
-from hts_core.models.catalogue import takes_regressors, within
-from hts_core.models.regressors import Regressors, read_regressors
+from hts_core.models.catalogue import takes_regressors
 from hts_core.models.settings import ModelSettings
 from hts_core.structure.labels import describe_some
 from hts_core.tables import output_keys
-
-
-def check_models(history: Callable[[], History], settings: ModelSettings, ahead: Horizon) -> Regressors:
-    """Refuse a level, a span or a regressor that is not there before anything is fitted. Returns the regressors."""
-    regressors: Regressors = {}
-    if settings.regressors is not None:
-        regressors = read_regressors(settings.regressors, settings.regressor_aggregation, history(), ahead.periods)
-    elif settings.regressor_aggregation:
-        raise InputError("regressor_aggregation is set, and there are no regressors.")
-    for model in (inner for outer in settings.model_choices for inner in within(outer)):
-        for level in model.options.get("levels", ()):
-            if level not in (levels := history().hierarchy.level_names):
-                raise InputError(f'{model.name}, option levels: there is no level "{level}". {suggest(level, levels)}')
-        for span in model.options.get("spans", {}).keys() - set(ahead.spans):
-            known = ", ".join(map(str, ahead.spans))
-            raise InputError(f"{model.name}, option spans: {span} is not among the spans of temporal ({known}).")
-        for name in model.options.get("using", ()):
-            if not takes_regressors(model):
-                raise InputError(f"{model.name} takes no regressors; arima and regression do.")
-            if name not in regressors:
-                raise InputError(
-                    f'{model.name}, option using: there is no regressor "{name}". {suggest(name, regressors)}'
-                )
-    return regressors
 
 
 def regressor_notes(settings: ModelSettings) -> list[str]:

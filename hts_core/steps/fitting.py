@@ -6,7 +6,8 @@ from hts_core.choices import Choice
 from hts_core.history import History
 from hts_core.models.fitting import Fits
 from hts_core.settings import Settings
-from hts_core.steps.fitted import check_models, fallback_notes, models_table, of_all_spans, regressor_notes
+from hts_core.steps.checking import check_models
+from hts_core.steps.fitted import fallback_notes, models_table, of_all_spans, regressor_notes
 from hts_core.steps.planning import Plan
 from hts_core.steps.reconciling import Candidates, reconcile_origins
 from hts_core.steps.training import Workers

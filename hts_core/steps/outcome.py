@@ -8,14 +8,14 @@ import numpy as np
 import pandas as pd
 
 from hts_core.arrays import Matrix
+from hts_core.evaluation.backtested import Candidate
 from hts_core.evaluation.bands import Limits, named
 from hts_core.history import History
 from hts_core.horizon import Horizon
-from hts_core.selection.field import Candidate
 from hts_core.selection.rule import Decision
 from hts_core.steps.concluding import Conclusion
 from hts_core.steps.planning import Plan
-from hts_core.steps.reconciling import horizon_table
+from hts_core.tables import long_table
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,6 +65,15 @@ def diagnostics_of(decision: Decision, each: Mapping[Candidate, Mapping[str, Any
     notes = list(dict.fromkeys(note for member in members.values() for note in member["notes"]))
     numbers = {" + ".join(name): {k: v for k, v in found.items() if k != "notes"} for name, found in members.items()}
     return {"method": decision.method, "notes": notes, "members": numbers}
+
+
+def horizon_table(history: History, ahead: Horizon, columns: Mapping[str, Any]) -> pd.DataFrame:
+    """Keys, `date`, `span` if there are several, and `columns`, at the end of the history.
+
+    A column is a matrix of nodes x `ahead`, a value per node, or one value for all.
+    """
+    labels, dates = history.hierarchy.labels, history.calendar.dates(history.periods, ahead.periods)
+    return long_table(labels, dates[ahead.start], columns, ahead.span if ahead.is_temporal else None)
 
 
 def _forecast_table(history: History, ahead: Horizon, found: Conclusion, which: Sequence[Candidate]) -> pd.DataFrame:

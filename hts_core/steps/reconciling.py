@@ -1,32 +1,26 @@
 """From the fits at each origin to every candidate's forecasts."""
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from itertools import product
 from typing import Any, Protocol
 
 import numpy as np
-import pandas as pd
 
 from hts_core.arrays import Matrix
 from hts_core.choices import Choice
-from hts_core.evaluation.accuracy import BASE
+from hts_core.evaluation.backtested import BASE, Candidate
 from hts_core.history import History
-from hts_core.horizon import Horizon
 from hts_core.models.fitting import Fits
 from hts_core.reconciliation import Coherent, solve, works_on_periods
-from hts_core.reconciliation.given.bounds import bounds_at, read_bounds, unused_notes
 from hts_core.reconciliation.given.covariance import read_covariance
 from hts_core.reconciliation.problem import Problem
 from hts_core.settings import Settings
+from hts_core.steps.constraints import Constraints
 from hts_core.steps.planning import Plan
 from hts_core.steps.training import ModelRows, Workers
-from hts_core.tables import long_table
 from hts_core.temporal.fitting import SpanFits
 from hts_core.temporal.solving import OverSpans, solve_spans, summed
-
-Candidate = tuple[str, str]
-"""A model's label and a method's."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,10 +37,12 @@ class Candidates:
         for candidate, diagnostics in self.diagnostics.items():
             for note in diagnostics["notes"]:
                 concerned.setdefault(note, []).append(candidate)
-        every, notes = [set(side) for side in zip(*self.diagnostics, strict=True)], []
+        all_models, all_methods = _models_and_methods(self.diagnostics)
+        notes = []
         for note, candidates in concerned.items():
-            sides = zip(zip(*candidates, strict=True), every, strict=True)
-            names = [name for side, whole in sides if set(side) != whole for name in dict.fromkeys(side)]
+            models, methods = _models_and_methods(candidates)
+            names = models if len(models) < len(all_models) else []
+            names += methods if len(methods) < len(all_methods) else []
             notes.append(f"{', '.join(names)}: {note}" if names else note)
         return notes
 
@@ -61,31 +57,20 @@ def reconcile_origins(
 ) -> Candidates:
     """Reconcile every model by every method at every origin, with only what was known there."""
     hierarchy, workers, ahead = history.hierarchy, workers or Workers(history, {}), plan.ahead.whole
-    tables = read_bounds(hierarchy, settings.bounds, settings.fixed)
+    constraints = Constraints(history, plan.ahead, settings)
     covariance = read_covariance(hierarchy, settings.covariance)
     one_step: dict[str, dict[int, Matrix]] = {}
 
     def problem_at(model: Choice, origin: int) -> Problem:
         """Of the single periods, with the bounds of all spans."""
-        fits, past = fits_at(model, origin), history.window(origin).values
-        return Problem(
-            hierarchy,
-            fits.forecasts,
-            fits.residuals,
-            past,
-            settings.is_nonnegative(past),
-            bounds=bounds_at(tables, len(hierarchy), dates_at(origin), ahead.span, origin < history.periods),
-            covariance=covariance,
-            trainer=ModelRows(workers, model, past, fits.residuals, one_step.setdefault(model.label, {})),
-        )
+        fits, problem = fits_at(model, origin), constraints.on_whole_cycles(origin)
+        rows = ModelRows(workers, model, problem.need_history(), fits.residuals, one_step.setdefault(model.label, {}))
+        return replace(problem, base=fits.forecasts, residuals=fits.residuals, covariance=covariance, trainer=rows)
 
-    def dates_at(origin: int) -> pd.DatetimeIndex:
-        return history.calendar.dates(origin, ahead.periods)[ahead.start]
-
-    methods, kept = settings.method_choices, ahead.column_of(plan.ahead.span, plan.ahead.start)
+    methods, kept = settings.method_choices, plan.ahead.in_whole
     names, shape = [BASE, *(method.label for method in methods)], (len(plan.origins), len(hierarchy), len(kept))
     forecasts = {(model.label, name): np.empty(shape) for model in settings.model_choices for name in names}
-    diagnostics, unused = {}, unused_notes(tables, dates_at(history.periods), ahead.span)
+    diagnostics, unused = {}, constraints.notes()
     for group, model in product(plan.groups(settings.backtest), settings.model_choices):
         problems = (problem_at(model, origin) for origin in group)
         if ahead.is_temporal:
@@ -115,10 +100,6 @@ def _over_spans(problems: Iterable[Problem], fits: SpanFits, methods: Sequence[C
     return zip(bases, *(sums.get(method.label) or solve_spans(joint, method) for method in methods), strict=True)
 
 
-def horizon_table(history: History, ahead: Horizon, columns: Mapping[str, Any]) -> pd.DataFrame:
-    """Keys, `date`, `span` if there are several, and `columns`, at the end of the history.
-
-    A column is a matrix of nodes x `ahead`, a value per node, or one value for all.
-    """
-    labels, dates = history.hierarchy.labels, history.calendar.dates(history.periods, ahead.periods)
-    return long_table(labels, dates[ahead.start], columns, ahead.span if ahead.is_temporal else None)
+def _models_and_methods(candidates: Collection[Candidate]) -> tuple[list[str], list[str]]:
+    models, methods = [model for model, _ in candidates], [method for _, method in candidates]
+    return list(dict.fromkeys(models)), list(dict.fromkeys(methods))

@@ -17,7 +17,7 @@ from hts_core.reconciliation.problem import Training
 
 DEFAULT_WINDOW = 36
 
-Span = tuple[int, int]
+Stretch = tuple[int, int]
 """The periods that a model is fitted on: from the first up to the second, which is the origin."""
 
 
@@ -28,19 +28,20 @@ class Workers:
     history: History
     regressors: Regressors
 
-    def fit(self, model: Choice, spans: Sequence[Span]) -> Iterator[Fits]:
-        """One step ahead from each span."""
-        return (self._fit(model, span) for span in spans)
+    def fit(self, model: Choice, stretches: Sequence[Stretch]) -> Iterator[Fits]:
+        """One step ahead from each stretch."""
+        return (self._fit(model, stretch) for stretch in stretches)
 
     def learn(self, lesson: Lesson) -> Matrix:
         return learn_here(lesson)
 
-    def _fit(self, model: Choice, span: Span) -> Fits:
-        cuts = batches(len(self.history.hierarchy), span[1])
+    def _fit(self, model: Choice, stretch: Stretch) -> Fits:
+        start, origin = stretch
+        cuts = batches(len(self.history.hierarchy), origin)
 
         def fit_batch(nodes: slice) -> Fits:
-            [view] = views_of(self.history, nodes, [span[1]], 1, model, self.regressors)
-            return next(fit_views([starting_at(view, span[0])], self.history.season, 1, model))
+            [view] = views_of(self.history, nodes, [origin], 1, model, self.regressors)
+            return next(fit_views([starting_at(view, start)], self.history.season, 1, model))
 
         with ThreadPoolExecutor(cores()) as pool:
             return Fits.join(list(pool.map(fit_batch, cuts)))

@@ -11,21 +11,24 @@ from scipy import sparse
 from hts_core.arrays import Indices, Matrix
 from hts_core.errors import InputError
 from hts_core.history import Calendar, History, HistoryRules, read_history
-from hts_core.history.calendar import comparable, infer_calendar, show_date
+from hts_core.history.calendar import comparable, infer_calendar
 from hts_core.horizon import Horizon
-from hts_core.reconciliation.from_tables import (
-    ORIGIN_COLUMNS,
+from hts_core.reconciliation.from_tables import read_problem
+from hts_core.reconciliation.lining_up import (
     actuals_of,
     check_same_nodes,
+    check_scored,
     hierarchy_of,
+    lateness_notes,
+    origins_of,
     periods_before,
     positions,
-    read_problem,
+    residual_measure,
 )
 from hts_core.reconciliation.problem import Problem
 from hts_core.structure import Hierarchy, Structure
-from hts_core.structure.labels import describe, identify
-from hts_core.tables import OUR_COLUMNS, Rows, read_rows, require_columns, span_column
+from hts_core.structure.labels import describe
+from hts_core.tables import ORIGIN_COLUMNS, OUR_COLUMNS, Rows, read_rows, require_columns, span_column
 from hts_core.temporal.settings import check_spans
 
 _BASE = "base forecast"
@@ -74,7 +77,7 @@ def read_spans(
         raise InputError(
             f"The base forecasts have no value for {describe(hierarchy.labels, node)} at "
             f"{calendar.show(ahead.start[column])} with span {ahead.span[column] * unit}. Every series needs a "
-            f"forecast for every whole block of every span.{_CLOCK * calendar.is_intraday}"
+            f"forecast for every whole block of every span.{_CLOCK if calendar.is_intraday else ''}"
         )
     problem, past = Problem(hierarchy, forecasts), None
     if history is not None:
@@ -130,7 +133,7 @@ def _check_blocks(rows: Rows, spans: Indices, is_wrong: np.ndarray, fault: str, 
         row = int(is_wrong.argmax())
         raise InputError(
             f"In the {rows.name} table, the block of span {spans[row]} for {rows.describe(row)} {fault}. A block "
-            f"is dated by its first period, and must be whole.{_CLOCK * calendar.is_intraday}"
+            f"is dated by its first period, and must be whole.{_CLOCK if calendar.is_intraday else ''}"
         )
 
 
@@ -156,19 +159,20 @@ def _cycle_errors(
     """Nodes x (cycles x blocks), and notes. With a column of origins, each gives the first cycle after it."""
     keys = hierarchy.structure.keys
     require_columns(table, "residuals", ["date", "span"])
-    of_forecasts = "residual" not in table.columns and "forecast" in table.columns
-    rows = read_rows(table, "residuals", keys, "forecast" if of_forecasts else "residual", with_spans=True)
+    measure = residual_measure(table)
+    rows = read_rows(table, "residuals", keys, measure, with_spans=True)
     position, given = check_same_nodes(hierarchy, rows.labels, "residuals"), span_column(table, "residuals", keys)
     if lacking := sorted({span * unit for span in cycle.spans} - set(np.unique(given).tolist())):
         raise InputError(f"The residuals table has no rows with span {lacking[0]}, which the base forecasts have.")
     calendar, period = _calendar(rows.dates)
     used, span, start = np.isin(given, np.array(cycle.spans) * unit), np.maximum(given // unit, 1), period[rows.date]
-    if of_forecasts:
+    if measure == "forecast":
         actuals = actuals_of(rows, position, past, span)
         rows = replace(rows, values=actuals / (span if cycle.is_mean else 1) - rows.values)
 
-    if origins := [name for name in ORIGIN_COLUMNS if name in table.columns and name not in keys]:
-        first = pd.Series(start).groupby(origin := identify(table, origins)[0]).transform("min").to_numpy()
+    # From here on, `number` is each row's cycle, and `start` counts from the start of that.
+    if (origin := origins_of(table, hierarchy)) is not None:
+        first = pd.Series(start).groupby(origin).transform("min").to_numpy()
         number, start = pd.factorize(first * len(table) + origin, sort=True)[0], start - first
         used &= start < cycle.cycle
     else:
@@ -178,16 +182,13 @@ def _cycle_errors(
         number -= number.min()
     _check_blocks(rows, given, used & (start % span != 0), "does not line up with the other spans", calendar)
 
-    notes, is_later = [], (comparable(rows.dates) >= comparable(ahead)[0])[rows.date]
-    if is_later[used].all():
-        notes.append("The residuals are not dated before the forecasts, and were used all the same.")
-    elif is_later[used].any():
-        notes.append(f"Left out the residuals from {show_date(ahead[0])} on, where the forecasts start.")
+    is_later = (comparable(rows.dates) >= comparable(ahead)[0])[rows.date]
+    notes = lateness_notes(is_later[used], ahead[0])
+    if is_later[used].any() and not is_later[used].all():
         # A block that starts earlier may still end among the forecasts.
         used &= period[rows.date] + span <= period[rows.date][is_later].min()
     kept = replace(rows, series=rows.series[used], date=rows.date[used], values=rows.values[used])
     columns = number[used] * len(cycle) + cycle.column_of(span[used], start[used])
     errors = _spread(kept, columns, (number[used].max() + 1) * len(cycle))[position]
-    if np.isnan(errors).all() and of_forecasts:
-        raise InputError("The past forecasts given as residuals share no date with the history.")
+    check_scored(errors, measure)
     return errors, notes

@@ -44,7 +44,7 @@ class AtSpan:
     @property
     def cycle(self) -> int:
         """The blocks in a cycle; 0 without a temporal hierarchy."""
-        return self.ahead.cycle // self.span * self.ahead.is_temporal
+        return self.ahead.cycle // self.span if self.ahead.is_temporal else 0
 
     def view(self, view: View) -> View:
         """Periods before the first whole block are left out, and a block with a hidden period is hidden."""

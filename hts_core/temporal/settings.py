@@ -47,7 +47,7 @@ class TemporalSettings(BaseModel):
 
 
 def check_spans(spans: Sequence[int]) -> None:
-    """`spans` fall."""
+    """`spans` are in order, the longest first."""
     if odd := [span for span in spans if spans[0] % span]:
         raise InputError(
             f"Every span must divide the longest, and {odd[0]} does not divide {spans[0]}. "

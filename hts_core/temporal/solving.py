@@ -34,7 +34,9 @@ class OverSpans:
         Its residuals are nodes x (cycles x the blocks of a cycle).
         """
         whole, rest = divmod(ahead.periods, ahead.cycle)
-        pieces = [(ahead.cycle, np.arange(whole))] * bool(whole) + [(rest, np.array([whole]))] * bool(rest)
+        pieces = [(ahead.cycle, np.arange(whole))] if whole else []
+        if rest:
+            pieces.append((rest, np.array([whole])))
         parts = []
         for periods, cycles in pieces:
             cycle = replace(ahead, periods=periods)
@@ -70,6 +72,7 @@ def merged(diagnostics: Sequence[dict[str, Any]]) -> dict[str, Any]:
 
 
 def _kind(problem: OverSpans) -> object:
+    """What problems must have in common to be solved side by side."""
     return [(part.nonnegative, part.active_leaves.tobytes()) for part, _ in problem.parts]
 
 
@@ -99,10 +102,13 @@ def _side_by_side(problems: Sequence[Problem]) -> Problem:
 
 
 def _to_sums(ahead: Horizon) -> Indices:
+    """What turns each column into a sum of its periods."""
     return ahead.span if ahead.is_mean else np.ones(len(ahead), dtype=np.intp)
 
 
 def _crossed(given: Problem, cycle: Horizon, columns: Indices) -> Problem:
+    """The `columns` (blocks x cycles) of `given`, on its hierarchy crossed with the blocks of `cycle`."""
+
     def in_rows(values: Matrix) -> Matrix:
         return (values * _to_sums(cycle)[:, None]).reshape(len(values) * len(cycle), -1)
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from hts_core.arrays import Matrix, Vector, ratio
 from hts_core.evaluation.backtest_cells import Cells
-from hts_core.evaluation.backtested import BASE
+from hts_core.evaluation.backtested import BASE, Candidate
 from hts_core.evaluation.bands import Bands, Limits
 from hts_core.reconciliation.problem import Problem
 from hts_core.uncertainty.calibration import Calibration, normal_widths
@@ -17,7 +17,6 @@ from hts_core.uncertainty.room import room
 from hts_core.uncertainty.settings import UncertaintySettings
 from hts_core.uncertainty.spread import Spread
 
-Candidate = tuple[str, str]
 # The CRPS is twice the mean pinball loss over all quantiles. These intervals' limits are 20 of them, evenly spaced.
 _GRID = np.arange(0.05, 1.0, 0.1)
 # Paths keep the shape of the residuals, so one factor calibrates them. It is that of this interval, whose width

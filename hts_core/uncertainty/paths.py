@@ -11,7 +11,6 @@ from hts_core.choices import Choice
 from hts_core.errors import InputError
 from hts_core.horizon import Horizon
 from hts_core.reconciliation import solve
-from hts_core.reconciliation.given.bounds import Bounds
 from hts_core.reconciliation.local import local_sizes
 from hts_core.reconciliation.problem import Problem
 from hts_core.temporal.solving import OverSpans, solve_spans
@@ -80,8 +79,7 @@ def _adding_up(around: Problem, ahead: Horizon, leeway: Matrix, paths: Matrix) -
     """The nearest paths that add up within the limits, where each node moves in proportion to its `leeway`."""
     hierarchy, bounds, count = around.hierarchy, around.bounds, len(paths)
     if bounds:
-        columns = np.tile(np.arange(len(ahead)), count)
-        bounds = Bounds(bounds.dates[columns], bounds.lower[:, columns], bounds.upper[:, columns])
+        bounds = bounds.take(np.tile(np.arange(len(ahead)), count))
     rescales = around.nonnegative and not bounds and not hierarchy.is_own
     nonnegative = around.nonnegative and not rescales
     problem = Problem(hierarchy, np.hstack(list(paths)), leeway, nonnegative=nonnegative, bounds=bounds)

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from hts_core.evaluation.backtested import BASE
+from hts_core.evaluation.backtested import BASE, Candidate
 from hts_core.evaluation.bands import named
 from hts_core.selection.rule import Decision
 from hts_core.structure.expression import ALL_LEVELS
@@ -66,7 +66,7 @@ class Board:
     flat_left_out: int
 
 
-def mark_of(candidate: tuple[str, str], decision: Decision) -> str:
+def mark_of(candidate: Candidate, decision: Decision) -> str:
     if candidate == (decision.model, decision.method):
         return "published"
     return "as chosen at the time" if candidate == decision.scored_as else ""

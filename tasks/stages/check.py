@@ -9,9 +9,7 @@ from data_lake import vintages
 from data_lake.vintages import Vintage
 from hts_core.history.changes import Changes, Edition, compare
 from hts_core.history.outliers import outlier_notes
-from hts_core.steps.checking import check_methods
-from hts_core.steps.concluding import check_conclusion
-from hts_core.steps.fitted import check_models
+from hts_core.steps.checking import check_conclusion, check_methods, check_models
 from hts_core.steps.planning import Plan, make_plan
 from tasks.errors import RunError
 from tasks.run import Run, stage

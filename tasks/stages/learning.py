@@ -19,7 +19,7 @@ from hts_core.horizon import Horizon
 from hts_core.models.fitting import Fits
 from hts_core.reconciliation.learned.learners import Recipe
 from hts_core.reconciliation.learned.lesson import Lesson, learn
-from hts_core.steps.training import Span, Workers
+from hts_core.steps.training import Stretch, Workers
 from tasks.run import Run
 from tasks.stage_records import RESULTS, Output, reuse_or_compute
 from tasks.stages.fit import Batch, batches_of
@@ -87,16 +87,16 @@ class FannedOut(Workers):
     run: Run
     checked: Output
 
-    def fit(self, model: Choice, spans: Sequence[Span]) -> Iterator[Fits]:
+    def fit(self, model: Choice, stretches: Sequence[Stretch]) -> Iterator[Fits]:
         groups = [
             [
                 RowBatch(**vars(replace(batch, since=start)))
                 for batch in batches_of(self.run, self.checked, model, (origin,), Horizon(1))
             ]
-            for start, origin in spans
+            for start, origin in stretches
         ]
         outputs = iter(list(self.run.fan_out([batch for group in groups for batch in group])))
-        for group, (_, origin) in zip(groups, spans, strict=True):
+        for group, (_, origin) in zip(groups, stretches, strict=True):
             yield load_fits(self.run.lake, [output.files[str(origin)] for output in islice(outputs, len(group))])
 
     def learn(self, lesson: Lesson) -> Matrix:

@@ -77,7 +77,8 @@ def test_a_key_may_have_the_name_of_one_of_our_columns(key):
         (OWN.assign(method=["x", "y"]), "nothing compares"),
         (OWN.assign(lo_80=1), 'no column "hi_80"'),
         (OWN.assign(lo_80=2, hi_80=1), "lo_80 is above hi_80"),
-        (OWN.assign(span=0.5), "whole number of periods"),
+        (OWN.assign(span=0.5), 'the span "0.5"'),
+        (OWN.assign(span=1e30), "how many periods the row covers"),
         (OWN.assign(span=2), "whole number of its spans"),
     ],
 )

@@ -4,11 +4,8 @@ import pytest
 from scipy import stats
 
 from hts_core import diebold_mariano
-from hts_core.evaluation.accuracy import score
 from hts_core.evaluation.actuals import Actuals
 from hts_core.evaluation.bands import Bands
-from hts_core.evaluation.by_series import score_series
-from hts_core.evaluation.comparisons import significance
 from hts_core.evaluation.metrics import METRICS, cell_losses, from_mean_loss
 from hts_core.evaluation.scores import evaluate
 from hts_core.history import HistoryRules, read_history
@@ -92,7 +89,7 @@ def test_what_zeros_leave_undefined_is_empty_and_counted():
     history, _, forecasts = backtest(np.zeros((2, 48)), Horizon(2))
     forecasts["m", "ols"][:, 1] = 0
     bands = Bands({}, np.ones_like(forecasts["m", "ols"]))
-    row = pooled(score(history, ORIGINS, forecasts, bands=lambda _: bands))
+    row = pooled(evaluate(history, ORIGINS, forecasts, bands=lambda _: bands).accuracy)
     assert row[["mape", "rmspe", "mase", "rmsse", "rel_mape", "weighted_mae", "scaled_crps"]].isna().all()
     assert (row.mape_left_out, row.rmspe_left_out) == (2 * 12 * 2, 2 * 12 * 2)
     assert (row.series, row.mase_left_out, row.rmsse_left_out, row.scaled_crps_left_out) == (2, 2, 2, 2)
@@ -105,8 +102,8 @@ def test_intervals_score_as_worked_by_hand_and_are_asked_for_once():
         np.array([[8, 21, 20, 40], [12, 25, 27, 40], [1, 2, 3, 4.0]])[:, None, None], (3, 1, 2, 4)
     )
     asked = []
-    table = score_series(history, [3], forecasts, bands=lambda c: asked.append(c) or Bands({80: (lower, upper)}, crps))
-    row = pooled(table)
+    scores = evaluate(history, [3], forecasts, bands=lambda c: asked.append(c) or Bands({80: (lower, upper)}, crps))
+    row = pooled(scores.by_series)
     assert (row.coverage_80, row.crps, row.scaled_crps) == pytest.approx((50, 2.5, 0.1))
     assert row.winkler_80 == pytest.approx((4 + (4 + 10 * 1) + (7 + 10 * 3) + 0) / 4)
     assert asked == list(forecasts)
@@ -116,7 +113,7 @@ def test_candidates_are_ranked_by_series_and_tested_against_their_base():
     history, values, forecasts = backtest(np.array([noisy(seed) for seed in range(6)]), Horizon(3))
     actuals = np.stack([values[:, origin : origin + 3] for origin in ORIGINS])
     squares = {method: (found - actuals) ** 2 for (_, method), found in forecasts.items()}
-    table = significance(history, ORIGINS, forecasts)
+    table = evaluate(history, ORIGINS, forecasts).significance
     expected = stats.friedmanchisquare(*(found.mean(axis=(0, 2))[1:] for found in squares.values()))
     row = pooled(table, "lad")
     assert (row.friedman_statistic, row.friedman_p_value, row.series) == pytest.approx((*expected, 6))
@@ -130,7 +127,7 @@ def test_candidates_are_ranked_by_series_and_tested_against_their_base():
 def test_forecasts_that_differ_by_rounding_tie():
     history, _, forecasts = backtest(np.array([noisy(0), noisy(1)]), Horizon(3))
     base = forecasts["m", "base"]
-    row = pooled(significance(history, ORIGINS, {("m", "base"): base, ("m", "ols"): base * (1 + 1e-14)}))
+    row = pooled(evaluate(history, ORIGINS, {("m", "base"): base, ("m", "ols"): base * (1 + 1e-14)}).significance)
     assert (row.mean_rank, row.friedman_p_value, row.dm_statistic, row.dm_p_value) == (1.5, 1, 0, 1)
 
 

@@ -8,8 +8,8 @@ import pytest
 import hts_core
 from hts_core.settings import Settings
 from hts_core.steps.fitting import LocalFits
+from hts_core.steps.outcome import horizon_table
 from hts_core.steps.planning import make_plan, prepare
-from hts_core.steps.reconciling import horizon_table
 from tests.hts_core.samples import history_of, noisy
 from tests.hts_core.temporal.cases import EVERY_KIND, assert_adds_up
 
