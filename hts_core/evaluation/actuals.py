@@ -10,18 +10,23 @@ from hts_core.arrays import Indices, Mask, Matrix, Vector, mean_of_known, ratio
 from hts_core.history import History
 from hts_core.horizon import Horizon
 
+ROUNDING = 1e-9
+"""As a share of a node's volume, the most that sums and solvers leave of an error of zero."""
+_UNCHANGED = 1e-13
+
 
 @dataclass(frozen=True, eq=False)
 class Actuals:
     """`values` is origins x nodes x columns, NaN where nothing is known.
 
-    `naive_mae` and `naive_mse` are the seasonal naive forecast's errors on the history before each origin. They
-    broadcast to the shape of `values`.
+    `naive_mae` and `naive_mse` are the seasonal naive forecast's errors on the history before each origin, and
+    an error up to `noise` is mere rounding. These broadcast to the shape of `values`.
     """
 
     values: Matrix
     naive_mae: Matrix
     naive_mse: Matrix
+    noise: Matrix | float = 0.0
 
     @classmethod
     def of(cls, history: History, origins: Sequence[int], ahead: Horizon) -> "Actuals":
@@ -29,7 +34,7 @@ class Actuals:
         spans = list(actuals_by_span(history, origins, ahead).values())
         if len(spans) == 1:
             return spans[0]
-        whole = (np.broadcast_arrays(span.values, span.naive_mae, span.naive_mse) for span in spans)
+        whole = (np.broadcast_arrays(span.values, span.naive_mae, span.naive_mse, span.noise) for span in spans)
         return cls(*(np.concatenate(parts, axis=2) for parts in zip(*whole, strict=True)))
 
     def without(self, cells: Mask) -> "Actuals":
@@ -42,12 +47,7 @@ class Actuals:
     @cached_property
     def volume(self) -> Vector:
         """Each node's mean absolute value."""
-        return np.nan_to_num(mean_of_known(np.abs(self.values), axis=(0, 2)))
-
-    @property
-    def noise(self) -> Matrix:
-        """A column with, for each node, the error below which there is only rounding."""
-        return 1e-11 * self.volume[:, None]
+        return _volume(self.values)
 
 
 def actuals_by_span(history: History, origins: Sequence[int], ahead: Horizon) -> dict[int, Actuals]:
@@ -64,9 +64,17 @@ def actuals_by_span(history: History, origins: Sequence[int], ahead: Horizon) ->
                 alike = ends % span == phase
                 blocks = ahead.ending_blocks(past[:, : ends[alike].max()], span)
                 scale[:, served[alike]] = _naive_errors(blocks, ends[alike] // span, lag)[..., None]
-    return {
-        span: Actuals(np.ascontiguousarray(values[..., ahead.columns(span)]), *scale) for span, scale in scales.items()
-    }
+    found = {}
+    for span, (naive_mae, naive_mse) in scales.items():
+        own = np.ascontiguousarray(values[..., ahead.columns(span)])
+        volume = _volume(own)[:, None]
+        noise = ROUNDING * np.maximum(volume, history.hierarchy.volumes(volume))
+        found[span] = Actuals(own, naive_mae, naive_mse, noise)
+    return found
+
+
+def _volume(values: Matrix) -> Vector:
+    return np.nan_to_num(mean_of_known(np.abs(values), axis=(0, 2)))
 
 
 def _windows(history: History, origins: Indices) -> Iterator[tuple[Matrix, Indices]]:
@@ -81,7 +89,8 @@ def _naive_errors(values: Matrix, ends: Indices, lag: int) -> Matrix:
     """The mean absolute and squared change over `lag`, or over 1 where that is too long: 2 x `ends` x nodes."""
     changes = np.abs(values[:, lag:] - values[:, :-lag])
     known = ~np.isnan(changes)
-    changes[~known] = 0
+    # A total of shares is constant but for rounding, which is no scale to divide errors by.
+    changes[~known | (changes <= _UNCHANGED * np.abs(values[:, lag:]))] = 0
 
     def until_each_end(terms: np.ndarray) -> Matrix:
         sums = np.zeros((len(terms), terms.shape[1] + 1))

@@ -92,7 +92,7 @@ def describe_change(old: Issued, new: Matrix, history: History) -> tuple[str, fl
     leaves = np.flatnonzero(np.isin(old.nodes, hierarchy.leaves) & (old.nodes > 0) & (moves != 0))
     movers = leaves[np.argsort(-np.abs(moves[leaves]), kind="stable")[:_MOVERS_SHOWN]]
     span = " to ".join(dict.fromkeys(show_date(date) for date in history.calendar.dates(first, last - first)[[0, -1]]))
-    text = f"Since the last forecast, the total for {span} changed by {moved(total)}."
+    text = f"Since the last forecast, {describe(hierarchy.labels, 0)} for {span} changed by {moved(total)}."
     if len(movers):
         text += f" Most of all: {'; '.join(f'{describe(hierarchy.labels, old.nodes[r])} {moved(r)}' for r in movers)}."
     return text, float(np.nan_to_num(shares[total]))

@@ -12,6 +12,7 @@ from hts_core.history.gaps import fill, lives
 from hts_core.structure import Hierarchy
 
 Missing = Literal["interpolate", "missing", "zero"]
+_CANCELLED = 1e-13
 
 
 @dataclass(frozen=True)
@@ -54,23 +55,31 @@ class History:
         parts, observed = parts[:, needed], self.observed[needed, :origin]
         absent = np.isnan(observed)
         if self.missing == "zero" or not absent.any():
-            values = parts @ np.where(absent, 0.0, observed)
+            values = _sums(parts, np.where(absent, 0.0, observed))
             return Window(values, np.ones(values.shape, dtype=bool))
 
         life = lives(observed, self.closed_after)
         reported = abs(parts) @ (~absent).astype(np.float32) > 0
         visible = reported.copy() if self.missing == "missing" else _between_first_and_last(reported)
         visible[abs(parts) @ ~life.closed == 0] = False
-        return Window(np.where(visible, parts @ fill(observed, life), np.nan), reported & visible)
+        return Window(np.where(visible, _sums(parts, fill(observed, life)), np.nan), reported & visible)
 
     def actuals(self, origin: int, horizon: int) -> Matrix:
         """What came after `origin`, to score forecasts on; NaN where none of a node's series has a value."""
         observed = self.observed[:, origin : origin + horizon]
         absent = np.isnan(observed)
         if self.missing == "zero" or not absent.any():
-            return self.parts @ np.nan_to_num(observed)
+            return _sums(self.parts, np.nan_to_num(observed))
         filled = fill(self.observed, lives(self.observed, self.closed_after))[:, origin : origin + horizon]
-        return np.where(abs(self.parts) @ ~absent > 0, self.parts @ filled, np.nan)
+        return np.where(abs(self.parts) @ ~absent > 0, _sums(self.parts, filled), np.nan)
+
+
+def _sums(parts: Sparse, values: Matrix) -> Matrix:
+    """Series that cancel, as net transfers do, leave only rounding, which no model or score must take for data."""
+    sums = parts @ values
+    if values.min(initial=0) < 0 or parts.data.min(initial=0) < 0:
+        sums[np.abs(sums) <= _CANCELLED * (abs(parts) @ np.abs(values))] = 0.0
+    return sums
 
 
 def _between_first_and_last(reported: Mask) -> Mask:

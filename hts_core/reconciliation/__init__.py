@@ -125,8 +125,7 @@ def _within_limits(problem: Problem, forecasts: Matrix, method: Choice) -> Matri
     """A sum that is held at a bound misses it by rounding. Users expect the very number that they gave."""
     clipped = np.clip(forecasts, *problem.limits)
     if (clipped != forecasts).any():
-        leaves = problem.hierarchy.leaves
-        volumes = abs(problem.hierarchy.summing) @ (np.abs(forecasts[leaves]) + np.abs(problem.base[leaves]))
+        volumes = problem.hierarchy.volumes(forecasts) + problem.hierarchy.volumes(problem.base)
         if (np.abs(clipped - forecasts) > 1e-8 * volumes + 1e-12 * volumes.max(axis=0)).any():
             raise SolverError(f"{method.label} did not reach forecasts within the bounds.")
     return clipped

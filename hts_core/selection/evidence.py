@@ -45,22 +45,19 @@ class Comparison:
 
     def __init__(self, cells: Cells, actuals: Actuals, rival: Matrix, metric: str, weights: Vector) -> None:
         self._cells, self._actuals, self._metric, self._weights = cells, actuals, metric, weights
-        self._rival = cell_losses(metric, actuals, rival)
-        self._rival_misses = self._misses(rival)
+        self._rival, _ = self._losses(rival)
 
     def over_time(self, forecasts: Matrix, origins: Sequence[int]) -> list[Evidence | None]:
         """The evidence for `forecasts` as it stood at each origin; None while there is none."""
-        losses = cell_losses(self._metric, self._actuals, forecasts)
-        scored = ~np.isnan(losses)
-        # Where both are exact but for rounding, the ratio of their errors means nothing.
-        telling = scored & (self._rival_misses | self._misses(forecasts))
-        parts = np.where(telling, losses, 0.0), np.where(telling, self._rival, 0.0), scored
-        # Nodes x (origins x columns), so that what was known at an origin is a choice of columns.
-        own, rival, counted = (np.moveaxis(part, 1, 0).reshape(losses.shape[1], -1) for part in parts)
+        losses, scored = self._losses(forecasts)
+        own, rival, counted = _by_node(losses), _by_node(self._rival), _by_node(scored)
         return [self._at(origin, own, rival, counted) for origin in origins]
 
-    def _misses(self, forecasts: Matrix) -> Mask:
-        return np.abs(self._actuals.values - forecasts) > 1e-11 * np.abs(self._actuals.values)
+    def _losses(self, forecasts: Matrix) -> tuple[Matrix, Mask]:
+        """Each cell's loss, and whether it has one. Rounding is no loss: its ratios would be large and mean nothing."""
+        losses = cell_losses(self._metric, self._actuals, forecasts)
+        scored, misses = ~np.isnan(losses), np.abs(self._actuals.values - forecasts) > self._actuals.noise
+        return np.where(scored & misses, losses, 0.0), scored
 
     def _at(self, origin: int, own: Matrix, rival: Matrix, counted: Matrix) -> Evidence | None:
         known, spans = self._cells.known_at(origin), self._cells.ahead.spans
@@ -85,3 +82,8 @@ class Comparison:
         shares = (weights * ratio(count, theirs, 0.0)) @ rival - (weights * ratio(count, ours, 0.0)) @ own
         power = np.log2(from_mean_loss(self._metric, np.array(2.0)))
         return float(-weights @ np.log(ratios)), float(power * np.sqrt(np.mean(shares**2)))
+
+
+def _by_node(cells: np.ndarray) -> np.ndarray:
+    """Nodes x (origins x columns), so that what was known at an origin is a choice of columns."""
+    return np.moveaxis(cells, 1, 0).reshape(cells.shape[1], -1)

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from hts_core.arrays import Indices, Mask, Sparse
+from hts_core.arrays import Indices, Mask, Matrix, Sparse
 from hts_core.errors import InputError
 from hts_core.horizon import Horizon
 from hts_core.limits import MAX_NODES
@@ -72,6 +72,10 @@ class Hierarchy:
         """C, a row per aggregate, such that forecasts y add up exactly when C y = 0."""
         identity = sparse.eye_array(len(self), format="csr")
         return identity[self.aggregates] - self.summing[self.aggregates] @ identity[self.leaves]
+
+    def volumes(self, values: Matrix) -> Matrix:
+        """What each node would be if none of its leaves cancelled. Its rounding errors are relative to this."""
+        return abs(self.summing) @ np.abs(values[self.leaves])
 
     def ancestors(self, keys: Collection[str]) -> Indices:
         """For each leaf, the node that keeps only its `keys`."""

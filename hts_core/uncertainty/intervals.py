@@ -7,10 +7,12 @@ from functools import cache, cached_property, lru_cache
 import numpy as np
 
 from hts_core.arrays import Matrix, Vector, ratio
+from hts_core.evaluation.actuals import ROUNDING
 from hts_core.evaluation.backtest_cells import Cells
 from hts_core.evaluation.backtested import BASE, Candidate
 from hts_core.evaluation.bands import Bands, Limits
 from hts_core.reconciliation.problem import Problem
+from hts_core.structure import Hierarchy
 from hts_core.uncertainty.calibration import Calibration, normal_widths
 from hts_core.uncertainty.paths import sample_paths
 from hts_core.uncertainty.room import room
@@ -72,7 +74,7 @@ class Intervals:
     def paths(self, candidate: Candidate, count: int, at: int = -1) -> Matrix:
         """`count` x nodes x columns, which add up."""
         origin = self._origins[at]
-        deviations = self._deviations(candidate, at) * self._widths(candidate, at, _SCALING)[0][self._level]
+        deviations = self._deviations(candidate, at) * self._widths(candidate, at, _SCALING)[0][self._hierarchy.level]
         around = replace(self._limits_at(origin), base=self._forecasts[candidate][at])
         spread = self._spread_at(candidate[0], origin)
         return sample_paths(around, self._ahead, spread, deviations / normal_widths(_SCALING), count, self._how.seed)
@@ -87,7 +89,7 @@ class Intervals:
         # Base forecasts know of no constraints, and may lie outside.
         least, most = np.minimum(least, forecast), np.maximum(most, forecast)
         deviations = self._deviations(candidate, at)
-        halves = (deviations * width[self._level] for width in self._widths(candidate, at, coverages))
+        halves = (deviations * width[self._hierarchy.level] for width in self._widths(candidate, at, coverages))
         return [(np.maximum(forecast - half, least), np.minimum(forecast + half, most)) for half in halves]
 
     def _deviations(self, candidate: Candidate, at: int) -> Matrix:
@@ -101,15 +103,16 @@ class Intervals:
     def _widths(self, candidate: Candidate, at: int, coverages: Vector) -> Matrix:
         if self._how.calibrate and len(self._cells.origins):
             return self._calibration(candidate).widths(self._origins[at], coverages)
-        return np.tile(normal_widths(coverages)[:, None, None], (1, self._level.max() + 1, 1))
+        return np.tile(normal_widths(coverages)[:, None, None], (1, self._hierarchy.level.max() + 1, 1))
 
     def _calibrate(self, candidate: Candidate) -> Calibration:
         errors = np.abs(self._actuals - self._forecasts[candidate][:-1])
         deviations = np.stack([self._deviations(candidate, at) for at in range(len(errors))])
         # Where a deviation is mere rounding, the ratio would be too.
-        deviations[deviations <= 1e-10 * np.abs(self._forecasts[candidate][:-1])] = 0.0
-        return Calibration(self._cells, ratio(errors, deviations), self._level)
+        volumes = np.stack([self._hierarchy.volumes(forecast) for forecast in self._forecasts[candidate][:-1]])
+        deviations[deviations <= ROUNDING * volumes] = 0.0
+        return Calibration(self._cells, ratio(errors, deviations), self._hierarchy.level)
 
     @cached_property
-    def _level(self) -> np.ndarray:
-        return self._limits_at(self._origins[-1]).hierarchy.level
+    def _hierarchy(self) -> Hierarchy:
+        return self._limits_at(self._origins[-1]).hierarchy

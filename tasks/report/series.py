@@ -28,7 +28,7 @@ def charted(subjects: Sequence[Subject]) -> Indices:
     room = max(1, min(MOST_SERIES, MOST_NUMBERS // per_node))
     is_whole = (np.cumsum(np.bincount(hierarchy.level)) <= room)[hierarchy.level]
     # Measured so, no node is smaller than one of its parts, and the tree has no holes.
-    size = abs(hierarchy.summing) @ np.abs(subject.published[hierarchy.leaves]).sum(axis=1)
+    size = hierarchy.volumes(subject.published).sum(axis=1)
     size[subject.total] = np.inf
     return np.sort(np.argsort(np.where(is_whole, -np.inf, -size), kind="stable")[:room])
 
