@@ -5,25 +5,28 @@ from typing import Annotated, Any
 
 from pydantic import Field, field_validator
 
-from hts_core.choices import Choice
 from hts_core.evaluation.backtest import Backtest
 from hts_core.history import HistoryRules
 from hts_core.models.settings import ModelSettings
-from hts_core.reconciliation.settings import MethodSettings
+from hts_core.reconciliation.settings import DEFAULT_METHODS, MethodSettings
 from hts_core.selection.settings import SelectionSettings
 from hts_core.temporal.settings import TEMPORAL_METHODS, TemporalSettings
 from hts_core.uncertainty.settings import UncertaintySettings
 
 
-class Settings(SelectionSettings, UncertaintySettings, TemporalSettings, MethodSettings, ModelSettings, HistoryRules):
+def _default_methods(settings: dict[str, Any]) -> tuple[str, ...]:
+    return TEMPORAL_METHODS if settings.get("temporal") else DEFAULT_METHODS
+
+
+class Settings(SelectionSettings, UncertaintySettings, MethodSettings, TemporalSettings, ModelSettings, HistoryRules):
+    # Fields are filled from the last base class to the first, so `temporal` is known by then.
+    methods: tuple[Any, ...] = Field(default_factory=_default_methods)
     horizon: Annotated[int, Field(gt=0, le=100_000)] | None = None
     backtest: Backtest = Backtest()
 
     @property
-    def method_choices(self) -> list[Choice]:
-        if self.temporal and self.has_default_methods:
-            return [Choice(name) for name in TEMPORAL_METHODS]
-        return super().method_choices
+    def has_default_methods(self) -> bool:
+        return self.methods == _default_methods({"temporal": self.temporal})
 
     @field_validator("backtest", mode="before")
     @classmethod

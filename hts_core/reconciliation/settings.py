@@ -22,10 +22,6 @@ class MethodSettings(BaseModel):
         return not (history < 0).any() if self.nonnegative is None else self.nonnegative
 
     @property
-    def has_default_methods(self) -> bool:
-        return self.methods == DEFAULT_METHODS
-
-    @property
     def method_choices(self) -> list[Choice]:
         return [METHODS.choose(method) for method in self.methods]
 

@@ -100,3 +100,12 @@ def test_a_run_and_the_two_steps_through_tables_agree():
     found = candidates(history, "s", horizon=24, temporal="auto", models="drift", methods="block_shrink")
     assert sorted(set(stepwise.span)) == [1, 2, 3, 4, 6, 12]
     np.testing.assert_allclose(found.table("drift", "block_shrink").forecast, stepwise.forecast)
+
+
+def test_methods_that_were_named_are_kept_even_if_they_are_the_defaults_without_spans():
+    def methods(**given):
+        stored = Settings(temporal="3,1", **given).model_dump(mode="json")
+        return [choice.name for choice in Settings(**stored).method_choices]
+
+    assert methods() == ["series_variance", "block_shrink"]
+    assert methods(methods="mint_local,mint_shrink") == ["mint_local", "mint_shrink"]
