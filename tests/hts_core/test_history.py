@@ -54,7 +54,7 @@ def test_whole_numbers_are_the_same_labels_as_integers_and_as_floats():
 
 def test_keys_named_like_our_columns_get_a_suffix_where_they_would_clash():
     table = history_of(["level", "Model", "date_key"], {("a", "b", "c"): noisy(1), ("a", "d", "c"): noisy(2)})
-    result = hts_core.forecast(table, "level/Model*date", 2, backtest=0).forecasts
+    result = hts_core.forecast(table, "level/Model*date", 2, backtest=0, intervals=[]).forecasts
     assert list(result) == ["level_key", "Model_key", "date_key", "date", "forecast", "level", "model", "method"]
     again = hts_core.reconcile(result, "level/Model*date", "ols").forecasts
     assert list(again) == ["level", "Model", "date_key", "date", "forecast"]
