@@ -85,7 +85,8 @@ def progress_of(run: Run) -> Iterator[None]:
 
 
 def show_notes(run: Run) -> None:
-    if not run.outputs["check"].facts["is_new"] and not run.spec.vintage:
+    # A rerun or a pinned vintage looks for no new data.
+    if not run.outputs["check"].facts["is_new"] and not run.spec.vintage and run.record.attempts <= 1:
         say(f"No new data: vintage {run.record.vintage} was ingested before.")
     for warning in run.record.warnings:
         say(f"Warning: {warning}", "yellow")

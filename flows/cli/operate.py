@@ -15,7 +15,7 @@ PrefectPort = Annotated[
 
 
 def schedule(
-    specs: Annotated[list[str], typer.Argument(metavar="SPEC...", help="YAML specs or built-in pipelines' names.")],
+    specs: Annotated[list[str], typer.Argument(metavar="SPEC", help="YAML specs or built-in pipelines' names.")],
     assignments: Assignments = None,
     prefect_port: PrefectPort = None,
     workspace: WorkspaceOption = None,

@@ -41,7 +41,7 @@ FormatOption = Annotated[
     typer.Option("--format", case_sensitive=False, help="Write the forecasts in this format, as well as in CSV."),
 ]
 RunArgument = Annotated[
-    str | None, typer.Argument(metavar="[RUN]", help="A run's id or its pipeline's name. By default the latest.")
+    str | None, typer.Argument(metavar="RUN", help="A run's id or its pipeline's name. By default the latest.")
 ]
 AcceptRevision = Annotated[
     bool,

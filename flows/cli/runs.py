@@ -46,7 +46,9 @@ def run(
     ] = None,
     publish: Annotated[
         str | None,
-        typer.Option(metavar="MODEL+METHOD", help="Publish this pair, such as ets+ols, whatever the backtest says."),
+        typer.Option(
+            metavar="MODEL+METHOD", help="Publish this candidate, such as ets+mint_shrink, whatever the backtest says."
+        ),
     ] = None,
     intervals: Annotated[
         str | None, typer.Option(metavar="80,95", help="Prediction intervals in percent, or none. By default 80,95.")

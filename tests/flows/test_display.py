@@ -10,7 +10,7 @@ from tasks.stages.check import check
 from tasks.stages.ingest import ingest
 from tasks.workspace import Workspace
 from tests.hts_core.samples import sample
-from tests.tasks.runs import new_run, run_stages
+from tests.tasks.runs import again, new_run, run_stages
 
 
 @pytest.fixture
@@ -50,6 +50,19 @@ def test_the_closing_lines_say_what_a_blend_is_made_of_and_where_the_files_are(t
     assert {"Model:  blend, the mean of naive and drift", "Method: ols", f"Report: {run.out}/report.html"} <= set(lines)
     assert any("forecasts.xlsx" in line for line in lines)
     assert [line.split()[:2] for line in lines if line.endswith("published")] == [["blend", "ols"]]
+
+
+def test_a_repeated_run_says_that_it_found_no_new_data_and_a_rerun_does_not(tmp_path, terminal):
+    sample("nested")[0].to_csv(tmp_path / "sales.csv", index=False)
+    first, second = (new_run(tmp_path, tmp_path / "sales.csv") for _ in range(2))
+    told = []
+    for run in (first, second, None):
+        run = run or again(first)
+        with run.recorded():
+            check(run, ingest(run))
+        display.show_notes(run)
+        told.append(sum(line.startswith("No new data") for line in terminal()))
+    assert told == [0, 1, 1]
 
 
 def test_a_revised_total_is_told_without_counting_the_tables_own_total_again(tmp_path):
