@@ -21,7 +21,7 @@ from flows.timetable import read_timetable
 from hts_core.models import MODELS
 from hts_core.reconciliation import METHODS
 from hts_core.settings import Settings
-from hts_core.steps.concluding import check_conclusion
+from hts_core.steps.checking import check_conclusion
 from hts_core.steps.planning import prepare
 from tasks.spec import Spec
 from tests.hts_core.samples import assert_coherent
