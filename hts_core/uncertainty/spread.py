@@ -37,7 +37,7 @@ class Spread:
         grown over the steps as each node's own model grows them. P is applied to E, and never formed.
         """
         base, deviations, residuals = _mean_of(members, periods)
-        problem = Problem(hierarchy, np.hstack([base, np.nan_to_num(residuals)]), residuals, past)
+        problem = Problem(hierarchy, np.hstack([base, np.nan_to_num(residuals)]), residuals, past, own_steps=periods)
         both = solve(problem, Choice("mint_shrink")).forecasts
         reconciled = np.where(np.isnan(residuals), np.nan, both[:, periods:])
         narrowing = np.nan_to_num(ratio(_size(reconciled), _size(residuals)), nan=1.0)
