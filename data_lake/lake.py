@@ -107,13 +107,11 @@ class Lake:
             shutil.copyfileobj(source, target)
 
     def read_table(self, key: str) -> pa.Table:
-        with self.connect() as connection:
-            table = connection.sql(f"SELECT * FROM {self.scan(key)}").to_arrow_table()
-        if any(pa.types.is_timestamp(field.type) and field.type.tz for field in table.schema):
-            # DuckDB keeps the instants and drops their time zone.
-            with self.storage.open(key) as stream:
-                return table.cast(pq.read_schema(stream))
-        return table
+        """Without DuckDB, since a run reads many small files, and connecting costs more than each."""
+        try:
+            return pq.ParquetFile(pa.BufferReader(self.read(key))).read(use_threads=False)
+        except (FileNotFoundError, pa.ArrowInvalid):
+            raise LakeError(f"{key} is missing or damaged in the lake at {self.location}.") from None
 
     def scan(self, key: str) -> str:
         """The SQL that reads a stored table."""

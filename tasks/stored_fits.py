@@ -6,7 +6,6 @@ from functools import lru_cache
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.parquet as pq
 
 from data_lake.lake import Lake
 from hts_core.arrays import Matrix
@@ -62,13 +61,8 @@ def _save(lake: Lake, fits: Fits, lender: str | None = None) -> str:
     return lake.save_table(RESULTS, table)
 
 
-def _read(lake: Lake, key: str) -> pa.Table:
-    """Without DuckDB, since a long backtest has thousands of small files, and connecting costs more than each."""
-    return pq.ParquetFile(pa.BufferReader(lake.read(key))).read(use_threads=False)
-
-
 def _whole(lake: Lake, key: str) -> pa.Table:
-    table = _read(lake, key)
+    table = lake.read_table(key)
     if _LENDER not in table.column_names:
         return table
     residuals = _lent(lake.location, table[_LENDER][0].as_py())[:, : table[_PERIODS][0].as_py()]
@@ -78,4 +72,4 @@ def _whole(lake: Lake, key: str) -> pa.Table:
 
 @lru_cache(maxsize=16)
 def _lent(location: str, key: str) -> Matrix:
-    return as_matrix(_read(Lake(location), key)["residuals"])
+    return as_matrix(Lake(location).read_table(key)["residuals"])

@@ -25,7 +25,7 @@ def assert_finished_once(desk, name, reused):
     assert [stage for stage in STAGES if statuses[stage] == "reused"] == list(reused)
     [parent], children = desk.mlflow_runs(name)
     assert parent.info.run_id == desk.record(name)["mlflow_run_id"]
-    assert [run.info.status for run in (parent, *children)] == ["FINISHED"] * 4
+    assert [run.info.status for run in (parent, *children)] == ["FINISHED"] * 6
     assert desk.sql(f"select count(distinct run_id) from forecasts where pipeline = '{name}'") == ["1"]
 
 
@@ -86,7 +86,7 @@ def test_remote_servers_are_used_and_an_mlflow_outage_costs_no_fit(first, pages,
         eventually(lambda: "Uvicorn running" in process.said())
         desk.run("rerun")
         [parent], children = desk.mlflow_runs("sales", uri)
-    assert (parent.info.status, len(children), set(desk.statuses().values())) == ("FINISHED", 3, {"reused"})
+    assert (parent.info.status, len(children), set(desk.statuses().values())) == ("FINISHED", 5, {"reused"})
     assert (
         httpx.get(f"{pages['Prefect']}/api/flow_runs/{desk.record()['prefect_flow_run_id']}").json()["state_type"]
         == "COMPLETED"

@@ -12,7 +12,7 @@ from tests.hts_core.samples import every_method, history_of, sample, wide
 def test_metrics_are_those_worked_by_hand():
     # Naive forecasts from origins 3 and 4 are 4 and 8; the actuals are 8, 0 and 0, 10.
     history = history_of([], {(): [1, 2, 4, 8, 0, 10]}, freq="YS")
-    accuracy = hts_core.forecast(history, None, 2, models="naive", backtest=2).accuracy
+    accuracy = hts_core.forecast(history, None, 2, models="naive", methods="ols", backtest=2).accuracy
     pooled, first, second = accuracy.query("model == 'naive' and method == 'base' and level == 'all'").itertuples()
     assert (pooled.rmse, pooled.mae, pooled.mape) == pytest.approx((5, 4.5, 35))
     assert pooled.mase == pytest.approx(((4 + 4) / 1.5 + (8 + 2) / (7 / 3)) / 4)

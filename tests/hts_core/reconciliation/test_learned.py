@@ -81,7 +81,9 @@ def test_data_after_an_origin_changes_no_training_row_at_it():
     whole = hts_core.forecast(history, structure, 1, models="drift", methods=methods, backtest={"origins": 1})
     shorter = hts_core.forecast(history, structure, 1, models="drift", methods=methods, backtest=0, until="2018-11")
     missed = history.groupby("date").value.sum().iloc[-1] - shorter.candidates.query("level == 'total'").forecast
-    assert whole.accuracy.query("level == 'total' and step == 1").mae.tolist() == pytest.approx(missed.abs().tolist())
+    assert whole.accuracy.query("model == 'drift' and level == 'total' and step == 1").mae.tolist() == pytest.approx(
+        missed.abs().tolist()
+    )
 
 
 @pytest.mark.parametrize("method", ["ml_ridge", "mint_shrink"])
