@@ -12,6 +12,8 @@ pytestmark = pytest.mark.slow
 SPEC = """
 source: sales.csv
 structure: state/zone
+models: [ets]
+methods: [mint_shrink]
 backtest: 2
 schedule: {cron: "* * * * *", timezone: America/Sao_Paulo}
 """
