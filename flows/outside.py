@@ -9,6 +9,8 @@ import pandas as pd
 import hts_core
 from data_lake.sources.common.located import local_files
 from data_lake.tables import Layout, read_table
+from data_lake.tables.measures import read_measures
+from hts_core.evaluation.bands import coverages_in
 from hts_core.structure import Structure
 from hts_core.tables import has_spans
 from hts_core.temporal.settings import TEMPORAL_METHODS
@@ -28,7 +30,7 @@ def reconcile_files(
 ) -> hts_core.Reconciled:
     """`assignments` set the method's options, and below `source.` how the first three files are read.
 
-    `flags` are `nonnegative` and the side tables, which are set and read as in a spec.
+    `flags` are `nonnegative`, `intervals` and the side tables, which are set and read as in a spec.
     """
     options = dict(flags)
     for assignment in assignments:
@@ -52,6 +54,8 @@ def reconcile_files(
 
     forecasts = read(base, "forecast")
     is_temporal = has_spans(forecasts, keys)
+    if options.get("intervals") and not is_temporal:
+        forecasts = _with_uncertainty(forecasts, base, layout, keys)
     if structure is None and not is_temporal:
         raise hts_core.InputError(
             "Say how the series add up, with --structure. It can be left out only if the forecasts have several spans."
@@ -67,3 +71,14 @@ def reconcile_files(
         **options,
     )
     return replace(result, diagnostics={**result.diagnostics, "notes": notes + result.diagnostics["notes"]})
+
+
+def _with_uncertainty(forecasts: pd.DataFrame, path: str, layout: Layout, keys: Sequence[str]) -> pd.DataFrame:
+    """The forecasts, with whichever of the file's other columns of numbers are limits or a variance."""
+    every = layout.model_copy(update={"value": None})
+    measures = pd.concat([read_measures(file, every, keys) for file in local_files(path)], ignore_index=True)
+    own = [name for name in measures.columns if name == "variance" or coverages_in([name])]
+    cell = [name for name in forecasts.columns if name in measures.columns and name != "forecast"]
+    labels = [name for name in cell if name != "date"]
+    alike = forecasts.astype(dict.fromkeys(labels, "str")).fillna(dict.fromkeys(labels, ""))
+    return alike.merge(measures[[*cell, *own]], how="left", on=cell)

@@ -34,6 +34,10 @@ def reconcile(
     fixed: Annotated[str | None, _file("Keys, value, and perhaps date: forecasts that are settled.")] = None,
     covariance: Annotated[str | None, _file("Keys and variance; or keys, other_KEY and covariance.")] = None,
     aggregation: Annotated[str | None, _file("Your own sums: a row per aggregate, a weight per series.")] = None,
+    intervals: Annotated[
+        str | None,
+        typer.Option(metavar="80,95", help="Prediction intervals. BASE needs limits, as lo_80 and hi_80, or variance."),
+    ] = None,
     assignments: Annotated[
         list[str] | None,
         typer.Option("--set", metavar="KEY=VALUE", help="An option of the method, or source.KEY for the files."),
@@ -46,7 +50,10 @@ def reconcile(
     from tasks.export import write_table
 
     tables = {"bounds": bounds, "fixed": fixed, "covariance": covariance, "aggregation": aggregation}
-    flags = {"nonnegative": nonnegative, **{name: {"path": path} for name, path in tables.items() if path}}
+    flags = {name: {"path": path} for name, path in tables.items() if path} | {
+        "nonnegative": nonnegative,
+        "intervals": intervals,
+    }
     result = reconcile_files(base, residuals, history, structure, method, flags, assignments or ())
     if out:
         write_table(result.forecasts, out)

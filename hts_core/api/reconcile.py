@@ -7,6 +7,8 @@ from typing import Any, Literal, TypeAlias
 import pandas as pd
 
 from hts_core.choices import Named
+from hts_core.errors import InputError
+from hts_core.evaluation.bands import limit_columns
 from hts_core.history import HistoryRules, take_rules
 from hts_core.reconciliation import METHODS, solve
 from hts_core.reconciliation.from_tables import read_problem
@@ -17,6 +19,8 @@ from hts_core.tables import has_spans, long_table, require_columns
 from hts_core.temporal.from_tables import read_spans
 from hts_core.temporal.outside import solve_given
 from hts_core.temporal.settings import TemporalSettings
+from hts_core.uncertainty.outside import limits_around
+from hts_core.uncertainty.settings import UncertaintySettings
 from hts_core.validation import validated
 
 Table: TypeAlias = pd.DataFrame | Sequence[Mapping[str, Any]]
@@ -42,6 +46,7 @@ def reconcile(
     fixed: Table | None = None,
     covariance: Table | None = None,
     temporal_aggregation: Literal["sum", "mean"] = "sum",
+    intervals: Sequence[float] | str | None = None,
     **options: Any,
 ) -> Reconciled:
     """Make base forecasts add up.
@@ -49,17 +54,21 @@ def reconcile(
     `forecasts` has the key columns, `date` and `forecast` for every node; an empty key means the sum over
     it. `residuals` has `residual` instead, or past forecasts to be scored on `history`. `bounds` has keys,
     `lower` or `upper`, and perhaps `date`; `fixed` has `value` instead. `covariance` is for `mint_custom`.
-    `options` are the method's, or rules for reading the history, such as an `aggregation` matrix.
+    `options` are the method's, or rules for reading the history, such as an `aggregation` matrix. For
+    `intervals`, such as `[80, 95]`, the base forecasts need limits of their own, or a column `variance`.
 
     With a `span` column the forecasts add up over time too, and the residuals are those of forecasts for whole
     cycles. A block is the sum of its periods, or their mean, by `temporal_aggregation`.
     """
     rules = validated(HistoryRules, take_rules(options, structure))
     is_mean = validated(TemporalSettings, {"temporal_aggregation": temporal_aggregation}).is_mean
+    coverages = validated(UncertaintySettings, {"intervals": intervals}).intervals
     choice, keys = METHODS.choose(method, **options), Structure.parse(rules.structure).keys
     check_used(covariance, [choice])
     require_columns(forecasts, "base forecast", [])
     spanned = read_spans(forecasts, residuals, history, rules, is_mean) if has_spans(forecasts, keys) else None
+    if spanned is not None and coverages:
+        raise InputError("Forecasts with several spans get intervals only from a whole run. Leave intervals out.")
     if spanned is None:
         (problem, dates, notes), spans = read_problem(forecasts, residuals, history, rules), None
     else:
@@ -74,7 +83,8 @@ def reconcile(
     )
     coherent = solve(problem, choice) if spanned is None else solve_given(replace(spanned, problem=problem), choice)
     unused = unused_notes(tables, dates, spans)
+    limits = limits_around(coherent.forecasts, problem, forecasts, coverages) if coverages else {}
     return Reconciled(
-        long_table(hierarchy.labels, dates, {"forecast": coherent.forecasts}, spans),
+        long_table(hierarchy.labels, dates, {"forecast": coherent.forecasts, **limit_columns(limits)}, spans),
         {**coherent.diagnostics, "notes": [*notes, *unused, *coherent.diagnostics["notes"]]},
     )

@@ -1,6 +1,5 @@
 """Line up users' own forecast tables with a history, as the arrays of a backtest."""
 
-import re
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,7 +8,7 @@ import pandas as pd
 from hts_core.arrays import Indices, Matrix
 from hts_core.errors import InputError, counted
 from hts_core.evaluation.backtested import BASE, Candidate
-from hts_core.evaluation.bands import Bands, named
+from hts_core.evaluation.bands import Bands, coverages_in, named
 from hts_core.history import History
 from hts_core.history.calendar import comparable, show_date
 from hts_core.horizon import Horizon
@@ -18,7 +17,6 @@ from hts_core.structure.labels import describe_some, identify, locate
 from hts_core.tables import ORIGIN_COLUMNS, key_column, numbers, read_dates, read_rows, require_columns, span_column
 
 _UNNAMED = "given"
-_LIMIT = re.compile(r"(?:lo|hi)_(\d+(?:\.\d+)?)")
 _CELL = ["origin", "node", "span", "period"]
 Tables = dict[Candidate, pd.DataFrame]
 
@@ -65,7 +63,7 @@ def read_given(table: pd.DataFrame, base: pd.DataFrame | None, history: History,
     for name, rows in candidates.items():
         forecasts[name][lacking] = np.nan
         limits = {}
-        for coverage in _coverages(rows):
+        for coverage in coverages_in(rows.columns):
             lower, upper = (np.where(lacking, np.nan, spread(rows, named(side, coverage))) for side in ("lo", "hi"))
             limits[coverage] = lower, upper
         if limits:
@@ -120,7 +118,7 @@ def _candidates(table: pd.DataFrame, name: str, history: History) -> Tables:
             f"In the {name} table, the block for {read.describe(int(astray.argmax()))} does not start a whole number "
             "of its spans after the origin."
         )
-    for coverage in _coverages(table[own]):
+    for coverage in coverages_in(own):
         if not 0 < coverage < 100:
             raise InputError(f"A coverage is in percent, as in lo_80; the {name} table has {coverage:g}.")
         require_columns(table, name, sides := [named(side, coverage) for side in ("lo", "hi")])
@@ -161,7 +159,3 @@ def _origins(column: pd.DataFrame, periods: pd.Series, history: History) -> Indi
         return first
     cutoff = _periods(dates, history)[code]
     return np.where(cutoff >= 0, np.minimum(first, cutoff + 1), first)
-
-
-def _coverages(table: pd.DataFrame) -> list[float]:
-    return sorted({float(found[1]) for column in table.columns if (found := _LIMIT.fullmatch(str(column)))})

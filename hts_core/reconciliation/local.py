@@ -28,6 +28,8 @@ def local_sizes(residuals: Matrix, half_life: float | None = None) -> Matrix:
     By default that is 12 periods, or a twentieth of them all if that is more.
     """
     # Importing this takes as long as the rest of the package.
+
+    # Slow to import, and a run that reuses its stages never gets here.
     from scipy.signal import lfilter
 
     decay = 0.5 ** (1 / (half_life or max(_SHORTEST_HALF_LIFE, residuals.shape[1] / 20)))

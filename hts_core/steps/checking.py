@@ -18,15 +18,17 @@ from hts_core.reconciliation.conflicts import refuse_conflicts
 from hts_core.reconciliation.given.covariance import check_used, read_covariance
 from hts_core.reconciliation.learned.trainer import GivenRows
 from hts_core.reconciliation.problem import Problem
+from hts_core.reconciliation.settings import DEFAULT_METHODS
 from hts_core.selection.evidence import node_weights
 from hts_core.selection.field import Field
 from hts_core.settings import Settings
 from hts_core.steps.constraints import Constraints
 from hts_core.steps.planning import make_plan
+from hts_core.temporal.settings import TEMPORAL_METHODS
 from hts_core.temporal.solving import OverSpans
 from hts_core.uncertainty.paths import check_size
 
-_NEED_NO_TRIAL = ("bottom_up", "ols", "wls_struct", "wls_var", "mint_sample", "mint_shrink", "series_variance")
+_NEED_NO_TRIAL = ("bottom_up", "ols", "wls_struct", "wls_var", "mint_sample", *DEFAULT_METHODS, *TEMPORAL_METHODS)
 
 
 def check_methods(history: Callable[[], History], settings: Settings) -> None:

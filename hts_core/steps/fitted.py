@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Iterable, Mapping
+from functools import cache
 
 import pandas as pd
 
@@ -28,8 +29,10 @@ def of_all_spans(models: Mapping[int, pd.DataFrame]) -> pd.DataFrame:
 def models_table(history: History, asked: Choice, models: pd.DataFrame) -> pd.DataFrame:
     """A row per node and span: its keys and level, the model `asked` for, and `Fits.models` with dated outliers."""
 
+    show = cache(history.calendar.show)
+
     def as_dates(blocks: str, span: int) -> str:
-        return json.dumps([history.calendar.show(history.periods % span + span * at) for at in json.loads(blocks)])
+        return json.dumps([show(history.periods % span + span * at) for at in json.loads(blocks)])
 
     nodes, spans = models.index.to_numpy(), models.get("span", [1] * len(models))
     dates = [as_dates(*one) if isinstance(one[0], str) else None for one in zip(models["outliers"], spans, strict=True)]

@@ -9,7 +9,7 @@ import pandas as pd
 
 from hts_core.arrays import Matrix
 from hts_core.evaluation.backtested import Candidate
-from hts_core.evaluation.bands import Limits, named
+from hts_core.evaluation.bands import Limits, limit_columns
 from hts_core.history import History
 from hts_core.horizon import Horizon
 from hts_core.selection.rule import Decision
@@ -81,8 +81,7 @@ def _forecast_table(history: History, ahead: Horizon, found: Conclusion, which: 
     tables = []
     for model, method in which:
         columns: dict[str, Any] = {"forecast": found.forecasts[model, method][-1]}
-        for coverage, (lower, upper) in found.limits[model, method].items():
-            columns |= {named("lo", coverage): lower, named("hi", coverage): upper}
+        columns |= limit_columns(found.limits[model, method])
         columns |= {"level": history.hierarchy.node_levels, "model": model, "method": method}
         tables.append(horizon_table(history, ahead, columns))
     return pd.concat(tables, ignore_index=True)

@@ -15,7 +15,7 @@ from hts_core.reconciliation.problem import Problem
 from hts_core.structure import Hierarchy
 from hts_core.uncertainty.calibration import Calibration, normal_widths
 from hts_core.uncertainty.paths import sample_paths
-from hts_core.uncertainty.room import room
+from hts_core.uncertainty.room import cut_limits, room
 from hts_core.uncertainty.settings import UncertaintySettings
 from hts_core.uncertainty.spread import Spread
 
@@ -85,12 +85,9 @@ class Intervals:
             shares = np.column_stack([0.5 - coverages / 2, 0.5 + coverages / 2])
             found = np.quantile(self.paths(candidate, self._how.samples, at), shares, axis=0)
             return [(np.minimum(low, forecast), np.maximum(high, forecast)) for low, high in found]
-        least, most = self._room(self._origins[at])
-        # Base forecasts know of no constraints, and may lie outside.
-        least, most = np.minimum(least, forecast), np.maximum(most, forecast)
         deviations = self._deviations(candidate, at)
         halves = (deviations * width[self._hierarchy.level] for width in self._widths(candidate, at, coverages))
-        return [(np.maximum(forecast - half, least), np.minimum(forecast + half, most)) for half in halves]
+        return cut_limits(forecast, halves, self._room(self._origins[at]))
 
     def _deviations(self, candidate: Candidate, at: int) -> Matrix:
         """The root of the expected squared error: the variance, and the forecast's distance from the mean.

@@ -1,5 +1,7 @@
 """The values that each node can take, given the constraints on all of them."""
 
+from collections.abc import Iterable
+
 import numpy as np
 from scipy import sparse
 
@@ -24,6 +26,15 @@ def room(problem: Problem, ahead: Horizon) -> tuple[Matrix, Matrix]:
             lower[:, column], upper[:, column] = np.maximum(lower[:, column], low), np.minimum(upper[:, column], high)
     periods = ahead.columns(1)
     return np.maximum(lower, ahead.blocks(lower[:, periods])), np.minimum(upper, ahead.blocks(upper[:, periods]))
+
+
+def cut_limits(
+    forecasts: Matrix, halves: Iterable[Matrix], allowed: tuple[Matrix, Matrix]
+) -> list[tuple[Matrix, Matrix]]:
+    """For each half-width, the limits about the forecasts, as far as there is room."""
+    # Base forecasts know of no constraints, and may lie outside.
+    least, most = np.minimum(allowed[0], forecasts), np.maximum(allowed[1], forecasts)
+    return [(np.maximum(forecasts - half, least), np.minimum(forecasts + half, most)) for half in halves]
 
 
 def _equations(hierarchy: Hierarchy) -> Sparse:

@@ -30,7 +30,7 @@ class Spread:
     residuals: Matrix
 
     @classmethod
-    def of(cls, hierarchy: Hierarchy, members: Sequence[Fits], past: Matrix, periods: int) -> "Spread":
+    def of(cls, hierarchy: Hierarchy, members: Sequence[Fits], past: Matrix | None, periods: int) -> "Spread":
         """For the mean of `members`.
 
         With P the MinT-shrink projection and E the residuals, the variances are the diagonal of P E E' P' / T,

@@ -17,7 +17,7 @@ QUIET = ("--host", "127.0.0.1", "--dashboard-address", "127.0.0.1:0", "--no-dash
 def employment(first, name, *settings):
     first.run("clean", "--all")
     assignments = [part for setting in (f"name={name}", *settings) for part in ("--set", setting)]
-    return ("run", "us-employment", "--out", name, *assignments)
+    return ("run", "us-employment", "--models", "ets,theta", "--out", name, *assignments)
 
 
 @pytest.fixture(scope="module")
