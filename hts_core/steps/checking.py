@@ -17,6 +17,7 @@ from hts_core.reconciliation import check_constraints, solve
 from hts_core.reconciliation.conflicts import refuse_conflicts
 from hts_core.reconciliation.given.covariance import check_used, read_covariance
 from hts_core.reconciliation.learned.trainer import GivenRows
+from hts_core.reconciliation.over_time.enough import cycles_needed, too_few_cycles
 from hts_core.reconciliation.problem import Problem
 from hts_core.reconciliation.settings import DEFAULT_METHODS
 from hts_core.selection.evidence import node_weights
@@ -37,6 +38,8 @@ def check_methods(history: Callable[[], History], settings: Settings) -> None:
     if settings.bounds is not None or settings.fixed is not None:
         _check_bounds(history(), settings)
     if methods := [method for method in settings.method_choices if method.name not in _NEED_NO_TRIAL]:
+        if settings.temporal:
+            _check_cycles(history(), settings)
         hierarchy = history().hierarchy
         sums = hierarchy.summing @ np.ones((len(hierarchy.leaves), 1))
         covariance = read_covariance(hierarchy, settings.covariance)
@@ -91,3 +94,12 @@ def _check_bounds(history: History, settings: Settings) -> None:
             parts = [part for part, _ in OverSpans.of(problem, ahead).parts] if ahead.is_temporal else [problem]
             for part in parts:
                 refuse_conflicts(part, *part.limits)
+
+
+def _check_cycles(history: History, settings: Settings) -> None:
+    plan = make_plan(history, settings)
+    most = plan.origins[0] // plan.ahead.cycle
+    for method in settings.method_choices:
+        if most < (needed := cycles_needed(method, plan.ahead.one_cycle)):
+            where = "before the backtest's first origin" if plan.backtest else "in the history"
+            raise too_few_cycles(method.label, needed, f"there are {most:,} {where}")

@@ -13,6 +13,7 @@ from pydantic import Field
 
 from hts_core.arrays import Matrix, mean_of_known, ratio
 from hts_core.reconciliation.optimum import optimum
+from hts_core.reconciliation.over_time.enough import too_few_cycles
 from hts_core.reconciliation.over_time.errors import FEW_CYCLES, CycleErrors
 from hts_core.reconciliation.over_time.glasso import glasso
 from hts_core.reconciliation.problem import Problem, Solution
@@ -88,10 +89,14 @@ def _correlated(
 
 
 def _sampled(errors: CycleErrors, variances: Variances, correlations: Matrix, needed: int) -> Solution:
-    """With fewer than `needed` cycles the sample correlations are singular, and forecasts from them are wild."""
+    """A few series with under `needed` cycles, such as new ones, must not stop the others."""
     short = np.flatnonzero(errors.cycles < needed)
     if not len(short) or needed == 1:
         return _correlated(errors, variances, correlations)
+    if len(short) == np.isfinite(errors.cycles).sum():
+        raise too_few_cycles(
+            errors.problem.method, needed, f"no series has more than {errors.cycles[short].max():,.0f}"
+        )
     correlations[short] = errors.markov()[short]
     note = (
         f"{errors.problem.method} needs errors from {needed:,} whole cycles, and {len(short):,} series have at most "

@@ -10,6 +10,7 @@ from statsmodels.tsa.stattools import acf
 import hts_core
 from hts_core.reconciliation.over_time import glasso
 from hts_core.reconciliation.solvers import program
+from tests.hts_core.samples import history_of, noisy, sample
 from tests.hts_core.temporal.cases import EVERY_KIND, NYSTRUPS, SPANS, WITH_A_LOSS, YEAR, Quarterly, assert_adds_up
 
 
@@ -129,12 +130,29 @@ def test_your_own_variances_grow_with_the_span():
 
 
 @pytest.mark.parametrize(("method", "needed"), [("autocovariance", 4), ("cross_covariance", 7)])
-def test_an_estimator_with_too_few_cycles_says_so_and_uses_one_that_works(method, needed):
+def test_an_estimator_with_too_few_cycles_says_so_and_names_one_that_works(method, needed):
     case = Quarterly.draw(past=3)
-    result = case.reconcile(method)
-    assert f"needs errors from {needed} whole cycles" in result.diagnostics["notes"][0]
-    assert "hierarchy_markov" in result.diagnostics["notes"][0]
-    np.testing.assert_allclose(case.matrix(result), case.gls(covariance("hierarchy_markov", case)))
+    with pytest.raises(
+        hts_core.InputError, match=f"from {needed} whole cycles, and no series has more than 3. Use hierarchy_markov"
+    ):
+        case.reconcile(method)
+    found = case.matrix(case.reconcile("hierarchy_markov"))
+    np.testing.assert_allclose(found, case.gls(covariance("hierarchy_markov", case)))
+
+
+@pytest.mark.parametrize("method", ["cross_covariance", {"series_shrinkage": {"lambda": 0}}])
+def test_a_run_says_so_before_it_fits(method):
+    history, structure = sample("nested")
+    with pytest.raises(hts_core.InputError, match="from 17 whole cycles, and there are 4 in the history"):
+        hts_core.forecast(history, structure, 12, methods=[method], temporal="12,3,1", backtest=0)
+
+
+def test_a_new_series_with_too_few_cycles_does_not_stop_the_others():
+    series = {"old": noisy(1, 60, 4), "new": [*[np.nan] * 44, *noisy(2, 16, 4)]}
+    settings = {"models": "ses", "methods": "cross_covariance", "temporal": "4,2,1", "backtest": 0}
+    result = hts_core.forecast(history_of(["s"], series, freq="QS"), "s", 4, **settings)
+    assert any('use hierarchy_markov, which works with few: s="new"' in note for note in result.notes)
+    assert_adds_up(result.forecasts, ["s"])
 
 
 def test_variances_from_two_cycles_come_with_a_warning():

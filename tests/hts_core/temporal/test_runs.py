@@ -13,16 +13,16 @@ from hts_core.steps.planning import make_plan, prepare
 from tests.hts_core.samples import history_of, noisy
 from tests.hts_core.temporal.cases import EVERY_KIND, assert_adds_up
 
-GONE = np.full(24, np.nan)
+GONE = np.full(40, np.nan)
 AWKWARD = {
-    ("A", "plain"): noisy(1, 27, 4),
-    ("A", "twin"): noisy(1, 27, 4),
-    ("A", "constant"): np.full(27, 5.0),
+    ("A", "plain"): noisy(1, 43, 4),
+    ("A", "twin"): noisy(1, 43, 4),
+    ("A", "constant"): np.full(43, 5.0),
     ("A", "new"): [*GONE, 3.0, 4.0, 5.0],
-    ("A", "gaps"): np.where(np.arange(27) % 7 == 3, np.nan, noisy(2, 27, 4)),
-    ("B", "zero"): np.zeros(27),
-    ("C", "closed"): [*noisy(3, 15, 4), *GONE[:12]],
-    ("C", "intermittent"): np.resize([0.0, 0, 4, 0, 0, 0, 1], 27),
+    ("A", "gaps"): np.where(np.arange(43) % 7 == 3, np.nan, noisy(2, 43, 4)),
+    ("B", "zero"): np.zeros(43),
+    ("C", "closed"): [*noisy(3, 31, 4), *GONE[:12]],
+    ("C", "intermittent"): np.resize([0.0, 0, 4, 0, 0, 0, 1], 43),
 }
 
 
@@ -45,6 +45,9 @@ def candidates(history, structure, **given):
 )
 def test_every_method_gives_forecasts_that_add_up_and_zero_stays_zero(series, missing):
     history, methods = history_of(["g", "s"], series, freq="QS"), [*EVERY_KIND, "middle_out", "top_down_gsa"]
+    if history.date.nunique() < 28:
+        # These two refuse so few cycles.
+        methods = [method for method in methods if method not in ("autocovariance", "cross_covariance")]
     found = candidates(
         history, "g/s", horizon=6, models="ets", temporal="auto", methods=methods, backtest=0, missing=missing
     )
