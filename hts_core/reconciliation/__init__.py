@@ -42,6 +42,7 @@ METHODS = Methods(
         "mint_sample": "least_squares:mint_sample",
         "mint_shrink": "least_squares:mint_shrink",
         "mint_local": "local:mint_local",
+        "mint_summed": "local:mint_summed",
         "mint_custom": "least_squares:mint_custom",
         "huber_mad": "robust:huber_mad",
         "huber_p2": "robust:huber_p2",

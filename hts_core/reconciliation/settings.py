@@ -8,7 +8,7 @@ from hts_core.arrays import Matrix
 from hts_core.choices import Choice, Named
 from hts_core.reconciliation import METHODS
 
-DEFAULT_METHODS = ("mint_local", "mint_shrink")
+DEFAULT_METHODS = ("mint_local", "mint_summed")
 
 
 class MethodSettings(BaseModel):

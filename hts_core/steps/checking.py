@@ -29,7 +29,7 @@ from hts_core.temporal.settings import TEMPORAL_METHODS
 from hts_core.temporal.solving import OverSpans
 from hts_core.uncertainty.paths import check_size
 
-_NEED_NO_TRIAL = ("bottom_up", "ols", "wls_struct", "wls_var", "mint_sample", *DEFAULT_METHODS, *TEMPORAL_METHODS)
+_NEED_NO_TRIAL = ("bottom_up", "ols", "wls_struct", "wls_var", "mint_shrink", *DEFAULT_METHODS, *TEMPORAL_METHODS)
 
 
 def check_methods(history: Callable[[], History], settings: Settings) -> None:

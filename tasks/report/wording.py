@@ -35,6 +35,7 @@ _METHODS = {
     "wls_var": "Moves all forecasts until they add up; a series with larger past errors moves more.",
     "mint_mcd": "Moves all forecasts until they add up, guided by past errors less the most unusual periods.",
     "mint_mve": "Moves all forecasts until they add up, guided by past errors less the most unusual periods.",
+    "mint_summed": "Like mint_local, but guided by the errors that persisted over several periods.",
     "mint_local": "Moves all forecasts until they add up, guided by past errors, the recent ones most.",
     "mint_custom": "Moves all forecasts until they add up, guided by a given covariance of their errors.",
     "mint_": "Moves all forecasts until they add up, guided by how large past errors were and how they moved together.",

@@ -22,7 +22,9 @@ def test_metrics_are_those_worked_by_hand():
 
 def test_a_backtest_equals_separate_runs_on_the_history_up_to_each_origin():
     history, structure = sample("nested")
-    result = hts_core.forecast(history, structure, 3, models="ets", backtest={"origins": 2, "step": 4})
+    result = hts_core.forecast(
+        history, structure, 3, models="ets", methods="mint_shrink", backtest={"origins": 2, "step": 4}
+    )
     dates, errors = np.sort(history.date.unique()), {"base": [], "mint_shrink": []}
     for origin in (41, 45):
         past = history[history.date < dates[origin]]

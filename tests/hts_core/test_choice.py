@@ -28,7 +28,7 @@ def test_the_default_is_the_mean_of_its_members_each_run_alone():
         members += [hts_core.reconcile(fit.forecasts, structure, m, residuals=fit.residuals) for m in decision.methods]
     np.testing.assert_allclose(result.forecasts.forecast, np.mean([m.forecasts.forecast for m in members], axis=0))
     assert_coherent(result.forecasts, structure)
-    assert result.diagnostics["members"]["ets + mint_shrink"]["lambda"] == members[1].diagnostics["lambda"]
+    assert result.diagnostics["members"]["ets + mint_summed"]["lambda"] == members[1].diagnostics["lambda"]
 
 
 def test_a_clear_winner_replaces_the_first_named_and_the_reason_has_its_lead():

@@ -29,3 +29,14 @@ def test_a_series_that_has_grown_erratic_gives_way_more_than_under_mint_shrink()
         moves[method] = np.abs(out.forecasts.query("zone == 'a2'").forecast.to_numpy() - base.iloc[3].to_numpy()).sum()
     assert base.index[3] == ("A", "a2")
     assert moves["mint_local"] > moves["mint_shrink"]
+
+
+def test_mint_summed_is_mint_local_on_a_rolling_sum():
+    structure, base, errors = random_problem("crossed")
+    errors.iloc[2, :9], errors.iloc[4, 20] = np.nan, np.nan
+    sums = errors.T.rolling(4, min_periods=1).sum().T.where(errors.notna())
+    found, expected = (
+        hts_core.reconcile(long(base, structure), structure, method, residuals=long(given, structure, "residual"))
+        for method, given in (({"mint_summed": {"periods": 4}}, errors), ("mint_local", sums))
+    )
+    np.testing.assert_allclose(found.forecasts.forecast, expected.forecasts.forecast, rtol=1e-10)

@@ -13,7 +13,7 @@ NYSTRUPS = [
     *("autocovariance", "cross_covariance"),
 ]
 WITH_A_LOSS = [*NYSTRUPS, "ols", "wls_struct", "wls_var", "mint_shrink", "block_shrink", "huber_mad", "huber_p2", "lad"]
-EVERY_KIND = [*WITH_A_LOSS, "bottom_up", "mint_sample", "mint_local", "mint_mcd", "gtop"]
+EVERY_KIND = [*WITH_A_LOSS, "bottom_up", "mint_sample", "mint_local", "mint_summed", "mint_mcd", "gtop"]
 
 SPANS, STARTS = np.array([4, 2, 2, 1, 1, 1, 1]), np.array([0, 0, 2, 0, 1, 2, 3])
 YEAR = np.array([[start <= at < start + span for at in range(4)] for span, start in zip(SPANS, STARTS, strict=True)])

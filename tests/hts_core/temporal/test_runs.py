@@ -111,4 +111,4 @@ def test_methods_that_were_named_are_kept_even_if_they_are_the_defaults_without_
         return [choice.name for choice in Settings(**stored).method_choices]
 
     assert methods() == ["series_variance", "block_shrink"]
-    assert methods(methods="mint_local,mint_shrink") == ["mint_local", "mint_shrink"]
+    assert methods(methods="mint_local,mint_summed") == ["mint_local", "mint_summed"]
