@@ -24,7 +24,7 @@ ROOT = Path(__file__).parents[1]
 SETTINGS = tomllib.loads((ROOT / "pyproject.toml").read_text())
 PROJECT, PACKAGES = SETTINGS["project"], SETTINGS["tool"]["hatch"]["build"]["targets"]["wheel"]["packages"]
 # s3fs allows a narrow range of botocore. Named on its own as well, it would send pip through hundreds of releases.
-PART_OF = {"botocore": "s3fs"}
+PART_OF = {"botocore": "s3fs", "pydantic-core": "pydantic"}
 
 
 def applicable(requirements):

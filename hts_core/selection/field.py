@@ -9,9 +9,8 @@ from hts_core.arrays import Matrix
 from hts_core.choices import Choice
 from hts_core.errors import InputError, suggest
 from hts_core.evaluation.backtested import BASE, Candidate
+from hts_core.selection.settings import BLEND
 from hts_core.settings import Settings
-
-BLEND = "blend"
 
 
 @dataclass(frozen=True)

@@ -11,8 +11,8 @@ from hts_core.evaluation.actuals import Actuals
 from hts_core.evaluation.backtest_cells import Cells
 from hts_core.evaluation.backtested import Candidate
 from hts_core.selection.evidence import Comparison, Evidence
-from hts_core.selection.field import BLEND, Field
-from hts_core.selection.settings import Publish
+from hts_core.selection.field import Field
+from hts_core.selection.settings import BLEND, Publish
 
 AUTO = "auto"
 # A backtest of one horizon cannot see how much a lead varies from one horizon to the next. This stands in for it.

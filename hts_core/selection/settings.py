@@ -8,6 +8,8 @@ from pydantic import BaseModel, ConfigDict, Field, field_validator
 from hts_core.errors import InputError, suggest
 from hts_core.evaluation.metrics import METRICS
 
+BLEND = "blend"
+
 
 class Publish(BaseModel):
     """`model` and `method` pin the choice, or a half of it. Levels that `weights` leaves out count for nothing."""

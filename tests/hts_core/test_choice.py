@@ -142,3 +142,13 @@ def test_the_choice_does_not_depend_on_the_units():
 def test_a_wrong_choice_is_named(publish, message):
     with pytest.raises(hts_core.InputError, match=message):
         hts_core.forecast(*sample("nested"), **SIMPLE, publish=publish)
+
+
+def test_a_pin_that_is_none_of_the_defaults_needs_no_further_naming():
+    result = hts_core.forecast(*sample("nested"), publish="drift+ols", backtest=0)
+    assert set(zip(result.candidates.model, result.candidates.method, strict=True)) == {
+        ("drift", "base"),
+        ("drift", "ols"),
+    }
+    with pytest.raises(hts_core.InputError, match='Did you mean "drift"'):
+        hts_core.forecast(*sample("nested"), publish="drfit+ols")
