@@ -19,6 +19,7 @@ from mlflow import MlflowClient
 from mlflow.entities import Dataset, DatasetInput, Metric, Param, RunTag
 from mlflow.exceptions import MlflowException
 
+from hts_core.evaluation.backtested import BASE
 from tasks.errors import RunError, explain
 from tasks.export import read_accuracy
 from tasks.mlflow_metrics import Detail, logged_scores
@@ -33,6 +34,8 @@ from tasks.workspace import Workspace
 LIBRARIES = ("htsflow", "numpy", "scipy", "pandas", "numba", "duckdb", "prefect", "mlflow")
 ARTIFACTS = ("forecasts.csv", "accuracy.csv", "models.csv")
 PARENT = "mlflow.parentRunId"
+# Each child costs three writes, which for many candidates is much of the time of a run that finds nothing new.
+MOST_REPEATED_CHILDREN = 12
 STATUS = {"completed": "FINISHED", "failed": "FAILED", "killed": "KILLED"}
 
 
@@ -139,7 +142,10 @@ def _log_children(
     diagnostics = {tuple(one["candidate"]): one["diagnostics"] for one in run.outputs["reconcile"].facts["candidates"]}
     # The details of a run that found nothing new are in the children of the run that it repeats.
     detail: Detail = "usual" if record.published or run.outputs["evaluate"].computed else "brief"
-    for candidate in dict.fromkeys([*diagnostics, *scores]):
+    candidates = list(dict.fromkeys([*diagnostics, *scores]))
+    if detail == "brief" and len(candidates) > MOST_REPEATED_CHILDREN:
+        candidates = [(record.model, record.method), (record.model, BASE)]
+    for candidate in candidates:
         model, method = candidate
         name = f"{model} + {method}"
         tags = {"htsflow.published": str(candidate == (record.model, record.method)).lower()}

@@ -39,3 +39,16 @@ def test_the_parent_has_the_scores_that_judge_the_choice_its_reason_and_the_plot
     assert {metric.key: metric.value for metric in metrics}["rmsse"] == accuracy.rmsse.iloc[0]
     assert {tag.key: tag.value for tag in tags}["htsflow.reason"] == "It won."
     assert plots == {"plots/total.png": b"picture"}
+
+
+def test_of_many_candidates_a_run_that_found_nothing_new_logs_only_the_published_one(tmp_path, sales, monkeypatch):
+    settings = "models=naive,drift,seasonal_naive,ses", "methods=bottom_up,ols,wls_var", "backtest=0"
+    children = []
+    for _ in range(2):
+        client = MagicMock()
+        client.create_run().info.run_id = "id"
+        monkeypatch.setattr(tracking, "open_client", lambda _, client=client: client)
+        tracking.track(run_stages(tmp_path, sales(), *settings))
+        children.append([call.args[3] for call in client.create_run.call_args_list if len(call.args) == 4])
+    assert len(children[0]) == 16
+    assert children[1] == ["naive + bottom_up", "naive + base"]
