@@ -18,11 +18,11 @@ Z_80 = 1.2816
 
 
 def main() -> None:
-    from hts_core.choices import Choice
     from hts_core.history import HistoryRules, read_history
-    from hts_core.models import MODELS
     from hts_core.models.fitting import fit_history
     from hts_core.models.warming import warm_up
+    from hts_core.registry.catalogue import Choice
+    from hts_core.registry.models import MODELS
 
     rows, failures = [], 0
     warm_up([Choice(model) for model in MODELS.entries])

@@ -10,8 +10,8 @@ CASES = (("ets",), ("arima",), ("robust_ets",), ("dshw",), ("ets", "arima", "the
 
 def warm(names: tuple[str, ...]) -> tuple[float, float]:
     """CPU seconds, with those of any process that helped, and seconds by the wall."""
-    from hts_core.choices import Choice
     from hts_core.models.warming import warm_up
+    from hts_core.registry.catalogue import Choice
 
     (_, cpu), wall = timed(lambda: timed(lambda: warm_up(list(map(Choice, names))), lambda: sum(os.times()[:4])))
     return cpu, wall

@@ -27,10 +27,10 @@ cat(spent[["user.self"]] + spent[["sys.self"]], format(forecasts, digits = 17))
 
 
 def ours(name: str, series: np.ndarray, season: int, horizon: int) -> Result:
-    from hts_core.choices import Choice
     from hts_core.history import Window
     from hts_core.models.fitting import fit_window
     from hts_core.models.warming import warm_up
+    from hts_core.registry.catalogue import Choice
 
     model, window = Choice(name), Window(series, ~np.isnan(series))
     warm_up([model])

@@ -13,10 +13,10 @@ MODELS = ("dshw", "similar_days", "mstl", "ets", "seasonal_naive")
 
 
 def main() -> None:
-    from hts_core.choices import Choice
     from hts_core.history import HistoryRules, read_history
     from hts_core.models.fitting import fit_views, views_of
     from hts_core.models.warming import warm_up
+    from hts_core.registry.catalogue import Choice
 
     table = pd.read_parquet(shared("data/nordpool/load_2016_2017.parquet"))
     history = read_history(table, HistoryRules(structure="area"))

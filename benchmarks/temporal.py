@@ -16,8 +16,8 @@ METHODS = ("block_shrink", "series_variance", "wls_struct", "mint_shrink", "hier
 
 def fit(folder: Path) -> tuple[int, float]:
     import hts_core
-    from hts_core.choices import Choice
     from hts_core.models.warming import warm_up
+    from hts_core.registry.catalogue import Choice
 
     warm_up([Choice("ets")])
     work = partial(hts_core.fit_base, TOURISM.table(), TOURISM.structure, 12, "ets", temporal="auto")

@@ -55,8 +55,8 @@ def htsflow(workspace: Path, origins: int, *more: str) -> float:
 
 
 def main() -> None:
-    from hts_core.choices import Choice
     from hts_core.models.warming import warm_up
+    from hts_core.registry.catalogue import Choice
 
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--origins", type=int, default=12)

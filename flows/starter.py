@@ -8,8 +8,8 @@ from pathlib import Path
 
 from data_lake.storage import write_file
 from hts_core.errors import InputError
-from hts_core.models import MODELS
-from hts_core.reconciliation import METHODS
+from hts_core.registry.methods import METHODS
+from hts_core.registry.models import MODELS
 from hts_core.steps.planning import make_plan, prepare
 from hts_core.structure import Structure
 from tasks.spec import SPEC_VERSION, Spec

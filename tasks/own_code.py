@@ -6,16 +6,16 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 from types import ModuleType
 
-from hts_core.choices import Choice
-from hts_core.models.catalogue import within
-from hts_core.models.own import is_own, module_of
+from hts_core.registry.catalogue import Choice
+from hts_core.registry.custom import is_custom, module_of
+from hts_core.registry.models import within
 
 _INSTALLED = ("site-packages", "dist-packages")
 
 
 def own_code_digest(models: Sequence[Choice]) -> str:
     sha = hashlib.sha256()
-    for name in sorted({inner.name for outer in models for inner in within(outer) if is_own(inner.name)}):
+    for name in sorted({inner.name for outer in models for inner in within(outer) if is_custom(inner.name)}):
         for path in _files(module_of(name)):
             sha.update(path.read_bytes())
     return sha.hexdigest()

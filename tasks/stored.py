@@ -12,8 +12,8 @@ import pyarrow as pa
 from data_lake import vintages
 from data_lake.lake import Lake
 from hts_core.arrays import Matrix
-from hts_core.evaluation.backtested import Candidate
 from hts_core.history import History, HistoryRules
+from hts_core.registry.methods import Candidate
 from hts_core.steps.planning import prepare
 from hts_core.steps.reconciling import Candidates
 from tasks.side_tables import loaded

@@ -19,7 +19,7 @@ from mlflow import MlflowClient
 from mlflow.entities import Dataset, DatasetInput, Metric, Param, RunTag
 from mlflow.exceptions import MlflowException
 
-from hts_core.evaluation.backtested import BASE
+from hts_core.registry.methods import BASE
 from tasks.errors import RunError, explain
 from tasks.export import read_accuracy
 from tasks.mlflow_metrics import Detail, logged_scores

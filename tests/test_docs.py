@@ -18,8 +18,8 @@ from data_lake.sources import SOURCES, source_class
 from flows.cli import app
 from flows.specs import BUILT_IN, load_spec
 from flows.timetable import read_timetable
-from hts_core.models import MODELS
-from hts_core.reconciliation import METHODS
+from hts_core.registry.methods import METHODS, Method
+from hts_core.registry.models import MODELS, Model
 from hts_core.settings import Settings
 from hts_core.steps.checking import check_conclusion
 from hts_core.steps.planning import prepare
@@ -63,9 +63,9 @@ def defined(code, monkeypatch, table):
     monkeypatch.setitem(sys.modules, module.__name__, module)
     exec(code, module.__dict__)
     line = PAGES["architecture.md"].read_text().partition(code)[2]
-    name, entry, called, file = re.search(r'Add `"(.+?)": "(.+?)"` to `(\w+)` in `(.+?)`', line).groups()
+    name, entry, called, file = re.search(r'Add `"(.+?)": (.+?)` to `(\w+)` in `(.+?)`', line).groups()
     assert re.search(rf"^{called} = ", (ROOT / file).read_text(), re.MULTILINE)
-    monkeypatch.setitem(table, name, entry)
+    monkeypatch.setitem(table, name, eval(entry, {"Model": Model, "Method": Method}))
     return name
 
 

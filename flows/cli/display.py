@@ -10,7 +10,7 @@ from rich.progress import BarColumn, Progress, SpinnerColumn, TextColumn, TimeEl
 from rich.table import Table
 
 from hts_core.errors import counted
-from hts_core.evaluation.backtested import BASE
+from hts_core.registry.methods import BASE
 from hts_core.selection.rule import AUTO, Decision
 from hts_core.structure.expression import ALL_LEVELS
 from tasks.export import read_accuracy

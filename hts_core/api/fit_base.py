@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from hts_core.choices import Named
 from hts_core.history import History, read_history, take_rules
 from hts_core.horizon import Horizon
-from hts_core.models import MODELS
+from hts_core.registry.catalogue import Named
+from hts_core.registry.models import MODELS
 from hts_core.settings import Settings
 from hts_core.steps.fitting import LocalFits
 from hts_core.steps.outcome import horizon_table

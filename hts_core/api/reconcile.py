@@ -6,14 +6,15 @@ from typing import Any, Literal, TypeAlias
 
 import pandas as pd
 
-from hts_core.choices import Named
 from hts_core.errors import InputError
 from hts_core.evaluation.bands import limit_columns
 from hts_core.history import HistoryRules, take_rules
-from hts_core.reconciliation import METHODS, solve
+from hts_core.reconciliation import solve
 from hts_core.reconciliation.from_tables import read_problem
 from hts_core.reconciliation.given.bounds import bounds_at, read_bounds, unused_notes
-from hts_core.reconciliation.given.covariance import check_used, read_covariance
+from hts_core.reconciliation.given.covariance import read_covariance
+from hts_core.registry.catalogue import Named
+from hts_core.registry.methods import METHODS, check_covariance_is_used
 from hts_core.structure import Structure
 from hts_core.tables import has_spans, long_table, require_columns
 from hts_core.temporal.from_tables import read_spans
@@ -64,7 +65,7 @@ def reconcile(
     is_mean = validated(TemporalSettings, {"temporal_aggregation": temporal_aggregation}).is_mean
     coverages = validated(UncertaintySettings, {"intervals": intervals}).intervals
     choice, keys = METHODS.choose(method, **options), Structure.parse(rules.structure).keys
-    check_used(covariance, [choice])
+    check_covariance_is_used(covariance, [choice])
     require_columns(forecasts, "base forecast", [])
     spanned = read_spans(forecasts, residuals, history, rules, is_mean) if has_spans(forecasts, keys) else None
     if spanned is not None and coverages:

@@ -14,13 +14,9 @@ from hts_core.evaluation.bands import Bands
 from hts_core.evaluation.series_scores import Scorer, SeriesScores
 from hts_core.history import History
 from hts_core.horizon import Horizon
+from hts_core.registry.methods import BASE, Candidate
 from hts_core.structure.expression import ALL_LEVELS
 
-BASE = "base"
-"""The method's label for forecasts that are not reconciled."""
-
-Candidate = tuple[str, str]
-"""A model's label and a method's."""
 Forecasts = Mapping[Candidate, Matrix]
 """Each origins x nodes x the columns of a `Horizon`."""
 BandsOf = Callable[[Candidate], Bands | None]

@@ -7,12 +7,12 @@ import pandas as pd
 
 from hts_core.arrays import Indices, Matrix
 from hts_core.errors import InputError, counted
-from hts_core.evaluation.backtested import BASE, Candidate
 from hts_core.evaluation.bands import Bands, coverages_in, named
 from hts_core.history import History
 from hts_core.history.calendar import comparable, show_date
 from hts_core.horizon import Horizon
 from hts_core.limits import MAX_CELLS
+from hts_core.registry.methods import BASE, Candidate
 from hts_core.structure.labels import describe_some, identify, locate
 from hts_core.tables import ORIGIN_COLUMNS, key_column, numbers, read_dates, read_rows, require_columns, span_column
 

@@ -12,13 +12,13 @@ import numpy as np
 import pandas as pd
 
 from hts_core.arrays import Matrix
-from hts_core.choices import Choice
 from hts_core.history import Calendar, History, Window
-from hts_core.models.catalogue import needs_parts
 from hts_core.models.diagnostics import ljung_box
 from hts_core.models.regressors import Regressors
 from hts_core.models.series import SeriesFit, fit_series
 from hts_core.models.surroundings import Parts, Surroundings
+from hts_core.registry.catalogue import Choice
+from hts_core.registry.models import needs_parts
 from hts_core.structure import Hierarchy
 
 # About a third of a second of ETS: long beside the cost of a task, short enough to share out evenly.

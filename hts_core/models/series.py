@@ -1,5 +1,6 @@
 """Fit one model to one series as it comes: with empty ends, with the common options, and with fallbacks."""
 
+from collections.abc import Callable
 from contextlib import nullcontext
 from dataclasses import dataclass, replace
 from functools import partial
@@ -7,14 +8,14 @@ from functools import partial
 import numpy as np
 
 from hts_core.arrays import Indices, Matrix, Vector
-from hts_core.choices import Choice
-from hts_core.models import MODELS
-from hts_core.models.catalogue import takes_regressors
+from hts_core.models.foreign import fit_foreign
 from hts_core.models.interface import CannotFit, Context, Fitted, following
-from hts_core.models.own import is_own
 from hts_core.models.preparing import failing_to
 from hts_core.models.simple import zero
 from hts_core.models.transform import CannotTransform, fit_transformed
+from hts_core.registry.catalogue import Choice
+from hts_core.registry.custom import build, is_custom
+from hts_core.registry.models import MODELS, specific_options, takes_regressors
 
 UNSEEN = "closed, or not yet started"
 
@@ -101,10 +102,10 @@ def _attempt(
     seen, span = _narrowed(y, context, model)
     if earlier and earlier.span.start != span.start:
         raise CannotFit("its start has moved")
-    fit = earlier.inner.advance if earlier else MODELS.bind(model)
+    fit = earlier.inner.advance if earlier else _function(model)
     if not earlier and model.options.get("transform") is not None:
         fit = partial(fit_transformed, fit, model.options["transform"])
-    with failing_to("naive") if is_own(model.name) else nullcontext(), np.errstate(all="ignore"):
+    with failing_to("naive") if is_custom(model.name) else nullcontext(), np.errstate(all="ignore"):
         inner = fit(y[span], seen)
         reason = reason or (inner.caveat and f"{model.name}: {inner.caveat}")
         placed = _placed(inner, y, span, context.horizon, asked, model, reason)
@@ -113,6 +114,13 @@ def _attempt(
     if not is_last_resort and (not is_finite or np.isinf(placed.residuals).any()):
         raise CannotFit("its forecasts are not finite")
     return placed
+
+
+def _function(model: Choice) -> Callable[[Vector, Context], Fitted]:
+    function, options = MODELS.function(model.name), specific_options(model)
+    if isinstance(function, type):
+        return lambda y, context: fit_foreign(partial(build, function, options, context.season), y, context)
+    return partial(function, **options)
 
 
 def _narrowed(y: Vector, context: Context, model: Choice) -> tuple[Context, slice]:

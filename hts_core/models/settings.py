@@ -4,9 +4,9 @@ from typing import Any
 
 from pydantic import BaseModel, field_validator
 
-from hts_core.choices import Choice, Named
-from hts_core.models import MODELS
 from hts_core.models.regressors import Rule
+from hts_core.registry.catalogue import Choice, Named
+from hts_core.registry.models import MODELS
 
 DEFAULT_MODELS = ("ets", "arima", "theta", "robust_ets", "mstl")
 

@@ -5,8 +5,8 @@ from typing import Any
 from pydantic import BaseModel, field_validator
 
 from hts_core.arrays import Matrix
-from hts_core.choices import Choice, Named
-from hts_core.reconciliation import METHODS
+from hts_core.registry.catalogue import Choice, Named
+from hts_core.registry.methods import METHODS
 
 DEFAULT_METHODS = ("mint_local", "mint_summed")
 

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from hts_core.arrays import Matrix
-from hts_core.choices import Choice
 from hts_core.errors import InputError, suggest
-from hts_core.evaluation.backtested import BASE, Candidate
+from hts_core.registry.catalogue import Choice
+from hts_core.registry.methods import BASE, Candidate
 from hts_core.selection.settings import BLEND
 from hts_core.settings import Settings
 

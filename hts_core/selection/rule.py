@@ -9,7 +9,7 @@ from hts_core.arrays import Matrix, Vector
 from hts_core.errors import counted
 from hts_core.evaluation.actuals import Actuals
 from hts_core.evaluation.backtest_cells import Cells
-from hts_core.evaluation.backtested import Candidate
+from hts_core.registry.methods import Candidate
 from hts_core.selection.evidence import Comparison, Evidence
 from hts_core.selection.field import Field
 from hts_core.selection.settings import BLEND, Publish

@@ -10,34 +10,31 @@ import numpy as np
 from hts_core.errors import InputError, suggest
 from hts_core.history import History
 from hts_core.horizon import Horizon
-from hts_core.models.catalogue import takes_regressors, within
 from hts_core.models.regressors import Regressors, read_regressors
 from hts_core.models.settings import ModelSettings
 from hts_core.reconciliation import check_constraints, solve
 from hts_core.reconciliation.conflicts import refuse_conflicts
-from hts_core.reconciliation.given.covariance import check_used, read_covariance
+from hts_core.reconciliation.given.covariance import read_covariance
 from hts_core.reconciliation.learned.trainer import GivenRows
 from hts_core.reconciliation.over_time.enough import cycles_needed, too_few_cycles
 from hts_core.reconciliation.problem import Problem
-from hts_core.reconciliation.settings import DEFAULT_METHODS
+from hts_core.registry.methods import METHODS, check_covariance_is_used
+from hts_core.registry.models import takes_regressors, within
 from hts_core.selection.evidence import node_weights
 from hts_core.selection.field import Field
 from hts_core.settings import Settings
 from hts_core.steps.constraints import Constraints
 from hts_core.steps.planning import make_plan
-from hts_core.temporal.settings import TEMPORAL_METHODS
 from hts_core.temporal.solving import OverSpans
 from hts_core.uncertainty.paths import check_size
-
-_NEED_NO_TRIAL = ("bottom_up", "ols", "wls_struct", "wls_var", "mint_shrink", *DEFAULT_METHODS, *TEMPORAL_METHODS)
 
 
 def check_methods(history: Callable[[], History], settings: Settings) -> None:
     """Try each method that could refuse the structure, its options or this installation, on forecasts that add up."""
-    check_used(settings.covariance, settings.method_choices)
+    check_covariance_is_used(settings.covariance, settings.method_choices)
     if settings.bounds is not None or settings.fixed is not None:
         _check_bounds(history(), settings)
-    if methods := [method for method in settings.method_choices if method.name not in _NEED_NO_TRIAL]:
+    if methods := [method for method in settings.method_choices if METHODS.entry(method.name).may_refuse]:
         if settings.temporal:
             _check_cycles(history(), settings)
         hierarchy = history().hierarchy

@@ -8,10 +8,10 @@ import numpy as np
 from hts_core.arrays import Matrix
 from hts_core.evaluation.actuals import Actuals
 from hts_core.evaluation.backtest_cells import Cells
-from hts_core.evaluation.backtested import BASE, Candidate
 from hts_core.evaluation.bands import Bands, Limits
 from hts_core.evaluation.scores import Scores, evaluate
 from hts_core.history import History
+from hts_core.registry.methods import BASE, Candidate
 from hts_core.selection.evidence import node_weights
 from hts_core.selection.field import Field
 from hts_core.selection.rule import AUTO, Decision, choose

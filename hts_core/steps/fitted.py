@@ -6,10 +6,10 @@ from functools import cache
 
 import pandas as pd
 
-from hts_core.choices import Choice
 from hts_core.history import History
-from hts_core.models.catalogue import takes_regressors
 from hts_core.models.settings import ModelSettings
+from hts_core.registry.catalogue import Choice
+from hts_core.registry.models import takes_regressors
 from hts_core.structure.labels import describe_some
 from hts_core.tables import output_keys
 

@@ -2,9 +2,9 @@
 
 import pandas as pd
 
-from hts_core.choices import Choice
 from hts_core.history import History
 from hts_core.models.fitting import Fits
+from hts_core.registry.catalogue import Choice
 from hts_core.settings import Settings
 from hts_core.steps.checking import check_models
 from hts_core.steps.fitted import fallback_notes, models_table, of_all_spans, regressor_notes

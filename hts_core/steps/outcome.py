@@ -8,10 +8,10 @@ import numpy as np
 import pandas as pd
 
 from hts_core.arrays import Matrix
-from hts_core.evaluation.backtested import Candidate
 from hts_core.evaluation.bands import Limits, limit_columns
 from hts_core.history import History
 from hts_core.horizon import Horizon
+from hts_core.registry.methods import Candidate
 from hts_core.selection.rule import Decision
 from hts_core.steps.concluding import Conclusion
 from hts_core.steps.planning import Plan

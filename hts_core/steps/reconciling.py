@@ -8,13 +8,13 @@ from typing import Any, Protocol
 import numpy as np
 
 from hts_core.arrays import Matrix
-from hts_core.choices import Choice
-from hts_core.evaluation.backtested import BASE, Candidate
 from hts_core.history import History
 from hts_core.models.fitting import Fits
-from hts_core.reconciliation import Coherent, solve, works_on_periods
+from hts_core.reconciliation import Coherent, solve
 from hts_core.reconciliation.given.covariance import read_covariance
 from hts_core.reconciliation.problem import Problem
+from hts_core.registry.catalogue import Choice
+from hts_core.registry.methods import BASE, METHODS, Candidate
 from hts_core.settings import Settings
 from hts_core.steps.constraints import Constraints
 from hts_core.steps.planning import Plan
@@ -90,12 +90,13 @@ def reconcile_origins(
 def _over_spans(problems: Iterable[Problem], fits: SpanFits, methods: Sequence[Choice]) -> Iterator[Sequence[Coherent]]:
     """At each origin, the base forecasts and each method's. The covariance is estimated where the models are."""
     errors, joint = fits.cycle_errors(), list[OverSpans]()
-    bases, sums = [], {method.label: list[Coherent]() for method in methods if works_on_periods(method)}
+    per_period = [method for method in methods if not METHODS.entry(method.name).spans]
+    bases, sums = [], {method.label: list[Coherent]() for method in per_period}
     for number, problem in enumerate(problems):
         bases.append(Coherent(fits.forecasts(number, problem.base), {}))
         given = replace(problem, base=bases[-1].forecasts, residuals=None if joint else errors, trainer=None)
         joint.append(OverSpans.of(given, fits.ahead))
-        for method in filter(works_on_periods, methods):
+        for method in per_period:
             sums[method.label].append(summed(problem, fits.ahead, method))
     return zip(bases, *(sums.get(method.label) or solve_spans(joint, method) for method in methods), strict=True)
 

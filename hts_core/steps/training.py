@@ -7,13 +7,13 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from hts_core.arrays import Matrix
-from hts_core.choices import Choice
 from hts_core.history import History
 from hts_core.models.fitting import Fits, batches, cores, fit_views, starting_at, views_of
 from hts_core.models.regressors import Regressors
 from hts_core.reconciliation.learned.lesson import Lesson
 from hts_core.reconciliation.learned.trainer import learn_here
 from hts_core.reconciliation.problem import Training
+from hts_core.registry.catalogue import Choice
 
 DEFAULT_WINDOW = 36
 

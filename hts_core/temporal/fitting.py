@@ -6,12 +6,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from hts_core.arrays import Matrix
-from hts_core.choices import Choice
 from hts_core.history import History
 from hts_core.horizon import Horizon
 from hts_core.models.fitting import Fits, View, fit_in_rounds, fit_views, gathered, moved_on
 from hts_core.models.regressors import Regressors
 from hts_core.models.series import UNSEEN
+from hts_core.registry.catalogue import Choice
 from hts_core.temporal.models import AtSpan
 
 

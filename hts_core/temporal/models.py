@@ -4,12 +4,12 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
-from hts_core.choices import Choice, Named
 from hts_core.history import Calendar, History, Window
 from hts_core.horizon import Horizon
-from hts_core.models.catalogue import DEFAULT_MEMBERS, as_choice
 from hts_core.models.fitting import View
 from hts_core.models.interface import Context
+from hts_core.registry.catalogue import Choice, Named
+from hts_core.registry.models import MODELS, as_choice, members
 
 # The options that any model takes, and that therefore outlast a change of model.
 _KEPT = ("season", "transform", "levels")
@@ -64,31 +64,32 @@ class AtSpan:
 
 def _suited(model: Choice, span: int, context: Context) -> Named:
     """Seasons are counted in blocks, and a model that needs seasons which the blocks lack gives way to `ets`."""
+    entry = MODELS.entry(model.name)
     options: dict[str, Any] = {key: value for key, value in model.options.items() if key not in ("parts", "seasons")}
     if "season" in options:
         options["season"] = options["season"] // span if options["season"] % span == 0 else 1
     if "levels" in options:
         options["levels"] = {at: _suited(as_choice(named), span, context) for at, named in options["levels"].items()}
-    if model.name == "ensemble":
-        members = options.get("models", DEFAULT_MEMBERS)
-        options["models"] = tuple(_suited(as_choice(named), span, context) for named in members)
+    if entry.members:
+        options["models"] = tuple(_suited(as_choice(named), span, context) for named in members(model))
     context = replace(context, season=options.get("season", context.season))
     if given := model.options.get("seasons"):
         seasons = tuple(season // span for season in given if season % span == 0 and season > span)
-        if len(seasons) < (2 if model.name == "dshw" else 1):
+        if len(seasons) < (2 if entry.seasons == "two" else 1):
             return _ets({**options, "season": max(seasons, default=1)})
         options["seasons"] = seasons
-    elif not _has_its_seasons(model.name, context):
+    elif entry.seasons and not _has_seasons(entry.seasons, context):
         return _ets(options)
-    if context.season == 1 and str(options.get("form", "N")).upper()[-1] in "AM" and "ets" in model.name:
+    if context.season == 1 and str(options.get("form", "N")).upper()[-1] in "AM" and entry.ets_form:
         options["form"] = options["form"][:-1] + "N"
     return Choice(model.name, options).named
 
 
-def _has_its_seasons(name: str, context: Context) -> bool:
+def _has_seasons(needed: str, context: Context) -> bool:
     is_intraday = context.calendar is not None and context.calendar.is_intraday
-    needs = {"dshw": context.week, "similar_days": is_intraday and context.season > 1, "mstl": context.season > 1}
-    return bool(needs.get(name, True))
+    return bool(
+        {"one": context.season > 1, "two": context.week, "intraday": is_intraday and context.season > 1}[needed]
+    )
 
 
 def _ets(options: Mapping[str, Any]) -> Named:

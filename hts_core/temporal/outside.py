@@ -4,19 +4,20 @@ from dataclasses import replace
 
 import numpy as np
 
-from hts_core.choices import Choice
 from hts_core.errors import InputError
-from hts_core.reconciliation import Coherent, keeps_series_apart, works_on_periods
+from hts_core.reconciliation import Coherent
 from hts_core.reconciliation.problem import Problem
 from hts_core.reconciliation.solvers.program import DiagonalPlusLowRank
+from hts_core.registry.catalogue import Choice
+from hts_core.registry.methods import METHODS
 from hts_core.temporal.from_tables import Spanned, unrelated
 from hts_core.temporal.solving import OverSpans, merged, solve_spans, summed
 
 
 def solve_given(given: Spanned, method: Choice) -> Coherent:
     """Series that are apart must not inform each other's covariance, scale or λ, so most methods take them singly."""
-    problem, ahead = given.problem, given.ahead
-    if works_on_periods(method):
+    problem, ahead, entry = given.problem, given.ahead, METHODS.entry(method.name)
+    if not entry.spans:
         if given.is_apart or len(problem.base) == 1:
             raise InputError(
                 f"{method.name} works across the series of a structure, and there is none. "
@@ -25,7 +26,7 @@ def solve_given(given: Spanned, method: Choice) -> Coherent:
         return summed(
             replace(given.in_periods(), nonnegative=problem.nonnegative, bounds=problem.bounds), ahead, method
         )
-    if not given.is_apart or keeps_series_apart(method):
+    if not given.is_apart or (entry.separable and "auto" not in method.options.values()):
         return solve_spans([OverSpans.of(problem, ahead)], method)[0]
     singly = (OverSpans.of(_only(problem, [node]), ahead) for node in range(len(problem.base)))
     each = [solve_spans([one], method)[0] for one in singly]

@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 
 from hts_core.arrays import Indices, Matrix
-from hts_core.choices import Choice
 from hts_core.horizon import Horizon
 from hts_core.reconciliation import Coherent, solve
 from hts_core.reconciliation.given.bounds import Bounds
 from hts_core.reconciliation.problem import Problem
+from hts_core.registry.catalogue import Choice
 from hts_core.structure.cross_temporal import cross
 
 

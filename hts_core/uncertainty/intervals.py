@@ -9,9 +9,9 @@ import numpy as np
 from hts_core.arrays import Matrix, Vector, ratio
 from hts_core.evaluation.actuals import ROUNDING
 from hts_core.evaluation.backtest_cells import Cells
-from hts_core.evaluation.backtested import BASE, Candidate
 from hts_core.evaluation.bands import Bands, Limits
 from hts_core.reconciliation.problem import Problem
+from hts_core.registry.methods import BASE, Candidate
 from hts_core.structure import Hierarchy
 from hts_core.uncertainty.calibration import Calibration, normal_widths
 from hts_core.uncertainty.paths import sample_paths

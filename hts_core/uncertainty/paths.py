@@ -7,12 +7,12 @@ import numpy as np
 from scipy import fft
 
 from hts_core.arrays import Matrix, mean_of_known, ratio
-from hts_core.choices import Choice
 from hts_core.errors import InputError
 from hts_core.horizon import Horizon
 from hts_core.reconciliation import solve
 from hts_core.reconciliation.local import local_sizes
 from hts_core.reconciliation.problem import Problem
+from hts_core.registry.catalogue import Choice
 from hts_core.temporal.solving import OverSpans, solve_spans
 from hts_core.uncertainty.spread import Spread
 

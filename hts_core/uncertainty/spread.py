@@ -7,11 +7,11 @@ from functools import cached_property
 import numpy as np
 
 from hts_core.arrays import Matrix, mean_of_known, ratio
-from hts_core.choices import Choice
 from hts_core.horizon import Horizon
 from hts_core.models.fitting import Fits
 from hts_core.reconciliation import solve
 from hts_core.reconciliation.problem import Problem
+from hts_core.registry.catalogue import Choice
 from hts_core.structure import Hierarchy
 
 # The latest periods with residuals that are used: enough for the tails, and a bound on the cost.

@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from hts_core.evaluation.backtested import BASE, Candidate
 from hts_core.evaluation.bands import named
+from hts_core.registry.methods import BASE, Candidate
 from hts_core.selection.rule import Decision
 from hts_core.structure.expression import ALL_LEVELS
 from tasks.report.subject import Subject

@@ -8,8 +8,8 @@ import pandas as pd
 
 from hts_core.arrays import Matrix
 from hts_core.errors import counted
-from hts_core.evaluation.backtested import BASE
 from hts_core.evaluation.bands import Limits
+from hts_core.registry.methods import BASE
 from hts_core.steps.outcome import Outcome
 from hts_core.structure.expression import ALL_LEVELS, TOTAL
 from tasks.report.wording import period_names, period_word

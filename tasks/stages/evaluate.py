@@ -2,11 +2,11 @@
 
 from dataclasses import asdict
 
-from hts_core.choices import Choice
 from hts_core.errors import counted
 from hts_core.evaluation.bands import Limits, named
 from hts_core.models.fitting import Fits
 from hts_core.reconciliation.settings import MethodSettings
+from hts_core.registry.catalogue import Choice
 from hts_core.selection.rule import Decision
 from hts_core.selection.settings import SelectionSettings
 from hts_core.steps.concluding import conclude

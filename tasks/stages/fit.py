@@ -9,14 +9,14 @@ from functools import lru_cache
 import pandas as pd
 
 from data_lake.lake import Lake
-from hts_core.choices import Choice
 from hts_core.errors import counted
 from hts_core.horizon import Horizon
-from hts_core.models.catalogue import takes_regressors
 from hts_core.models.fitting import View, batches, parts_from, starting_at, two_rounds, views_of
 from hts_core.models.regressors import Regressors, read_regressors
 from hts_core.models.settings import ModelSettings
 from hts_core.models.warming import warm_up
+from hts_core.registry.catalogue import Choice
+from hts_core.registry.models import takes_regressors
 from hts_core.steps.fitted import fallback_notes, of_all_spans, regressor_notes
 from hts_core.steps.planning import Plan
 from hts_core.temporal.fitting import fit_blocks

@@ -14,11 +14,11 @@ from scipy import sparse
 
 from data_lake.lake import Lake
 from hts_core.arrays import Matrix
-from hts_core.choices import Choice
 from hts_core.horizon import Horizon
 from hts_core.models.fitting import Fits
 from hts_core.reconciliation.learned.learners import Recipe
 from hts_core.reconciliation.learned.lesson import Lesson, learn
+from hts_core.registry.catalogue import Choice
 from hts_core.steps.training import Stretch, Workers
 from tasks.run import Run
 from tasks.stage_records import RESULTS, Output, reuse_or_compute

@@ -1,9 +1,9 @@
 """Reconcile: every model's forecasts by every method, at every origin."""
 
-from hts_core.choices import Choice
 from hts_core.models.fitting import Fits
 from hts_core.models.settings import ModelSettings
 from hts_core.reconciliation.settings import MethodSettings
+from hts_core.registry.catalogue import Choice
 from hts_core.steps.reconciling import reconcile_origins
 from tasks.run import Run, stage
 from tasks.stage_records import Output

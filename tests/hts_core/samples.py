@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 import hts_core
-from hts_core.reconciliation import METHODS
+from hts_core.registry.methods import METHODS
 
 SHAPES = {
     "nested": ("state/zone", [("A", "a1"), ("A", "a2"), ("B", "b1"), ("B", "b2"), ("B", "b3")]),

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 import hts_core
-from hts_core.models import MODELS
-from hts_core.reconciliation import METHODS
+from hts_core.registry.methods import METHODS
+from hts_core.registry.models import MODELS
 from tests.hts_core.samples import assert_coherent, every_method, history_of, noisy, one_method, wide
 
 NAN = np.nan

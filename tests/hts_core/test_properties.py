@@ -10,10 +10,11 @@ from hypothesis import strategies as st
 
 import hts_core
 from hts_core.history import HistoryRules
-from hts_core.models import MODELS
-from hts_core.reconciliation import METHODS, solve
+from hts_core.reconciliation import solve
 from hts_core.reconciliation.from_tables import read_problem
 from hts_core.reconciliation.given.covariance import read_covariance
+from hts_core.registry.methods import METHODS
+from hts_core.registry.models import MODELS
 from hts_core.tables import long_table
 from tests.hts_core.samples import (
     assert_coherent,

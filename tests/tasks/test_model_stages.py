@@ -10,7 +10,7 @@ import pytest
 import hts_core
 from data_lake.errors import DataError
 from data_lake.views import query
-from hts_core.choices import Choice
+from hts_core.registry.catalogue import Choice
 from tasks.run import one_by_one
 from tasks.stages.fit import files_of
 from tasks.stored_fits import load_fits

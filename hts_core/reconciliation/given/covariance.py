@@ -1,13 +1,11 @@
 """The table `covariance`: a user's own variances, and covariances of pairs of nodes."""
 
-from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from hts_core.arrays import Indices, Matrix, Vector
-from hts_core.choices import Choice
 from hts_core.errors import InputError
 from hts_core.reconciliation.covariance import LEAST_SHRINKAGE
 from hts_core.reconciliation.given.nodes import OTHER, check_columns, nodes_of
@@ -19,12 +17,6 @@ from hts_core.tables import as_table, numbers, require_columns
 MAX_CORRELATED = 5_000
 # What a table written with a few digits can be off by.
 _ROUNDING = 1e-6
-
-
-def check_used(given: Any, methods: Sequence[Choice]) -> None:
-    users = (method.name == "mint_custom" or method.options.get("weights") == "covariance" for method in methods)
-    if given is not None and not any(users):
-        raise InputError("No method would use the covariance table. Name mint_custom, or set weights to covariance.")
 
 
 def read_covariance(hierarchy: Hierarchy, given: Any) -> DiagonalPlusLowRank | None:

@@ -1,14 +1,15 @@
 """How many cycles of errors an estimator needs. With fewer its correlations are singular, and its forecasts wild."""
 
-from hts_core.choices import Choice
 from hts_core.errors import InputError
 from hts_core.horizon import Horizon
+from hts_core.registry.catalogue import Choice
+from hts_core.registry.methods import METHODS
 
 
 def cycles_needed(method: Choice, cycle: Horizon) -> int:
-    if method.name == "autocovariance":
-        return cycle.periods
-    return len(cycle) if method.name == "cross_covariance" or method.options.get("lambda") == 0 else 0
+    """Without any regularisation, an estimator is the sample covariance of all blocks."""
+    needs = "blocks" if method.options.get("lambda") == 0 else METHODS.entry(method.name).cycles
+    return {"periods": cycle.periods, "blocks": len(cycle), None: 0}[needs]
 
 
 def too_few_cycles(method: str, needed: int, found: str) -> InputError:

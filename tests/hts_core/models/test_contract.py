@@ -6,9 +6,9 @@ import pytest
 
 import hts_core
 from hts_core.history import Calendar
-from hts_core.models import MODELS
 from hts_core.models.interface import Context
 from hts_core.models.series import fit_series
+from hts_core.registry.models import MODELS
 from tests.hts_core.samples import history_of, noisy
 
 # Quarters of a day have two seasons, so no model needs to fall back.

@@ -12,14 +12,14 @@ import psutil
 import pytest
 
 import hts_core
-from hts_core.choices import Choice
 from hts_core.models.dot import dot
 from hts_core.models.warming import _compiling_apart, warm_up
+from hts_core.registry.catalogue import Choice
 
 # Croston's method runs the smallest kernel there is.
 SCRIPT = """
 import sys
-from hts_core.choices import Choice
+from hts_core.registry.catalogue import Choice
 from hts_core.models.warming import warm_up
 warm_up([Choice("croston")], lambda: print("compiling"))
 from hts_core.models.ets.search import evaluate, select
@@ -94,7 +94,7 @@ def test_the_dot_product_is_numpys_at_any_length_and_alignment():
 def test_fresh_code_and_cached_code_give_the_same_bits(read_only):
     script = """
 import numpy as np
-from hts_core.choices import Choice
+from hts_core.registry.catalogue import Choice
 from hts_core.models.fitting import Window, fit_window
 values = np.random.default_rng(0).lognormal(0, 0.05, (20, 60)).cumsum(axis=1) * np.resize([1, 1.2, 0.9, 1], 60)
 for model in ("ets", "arima", "robust_ets"):
@@ -108,7 +108,7 @@ for model in ("ets", "arima", "robust_ets"):
 def test_arima_is_compiled_by_a_second_process_if_that_can_hand_it_over(read_only, is_writable, can_start):
     script = f"""
 import os, sys
-from hts_core.choices import Choice
+from hts_core.registry.catalogue import Choice
 from hts_core.models import warming
 warming.cores = lambda: 2
 sys.executable = sys.executable if {can_start} else os.devnull

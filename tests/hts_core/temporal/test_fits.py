@@ -7,11 +7,11 @@ import pandas as pd
 import pytest
 
 import hts_core
-from hts_core.choices import Choice
 from hts_core.history import Calendar
-from hts_core.models import MODELS
 from hts_core.models.interface import Context
 from hts_core.models.series import fit_series
+from hts_core.registry.catalogue import Choice
+from hts_core.registry.models import MODELS
 from tests.hts_core.samples import history_of, noisy
 
 QUARTER_DAYS = Calendar("second", 6 * 3600, pd.Timestamp("2001-01-01"))

@@ -1,11 +1,11 @@
-"""Models and methods by name, with their options checked against the function that implements them."""
+"""A table of names, whose options are checked against the function that implements each."""
 
 import inspect
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
-from functools import cache, partial
+from functools import cache
 from importlib import import_module
-from typing import Any, get_type_hints
+from typing import Any, Generic, TypeVar, get_type_hints
 
 from pydantic import TypeAdapter, ValidationError
 
@@ -33,21 +33,23 @@ class Choice:
 
 
 @dataclass(frozen=True)
-class Catalogue:
-    """Names, each with the `module:function` below `package` that implements it.
+class Entry:
+    """`function` is `module:function` below `hts_core`. Its keyword-only parameters are its options."""
 
-    A function's keyword-only parameters are its options. Modules are imported on first use.
-    """
+    function: str
 
+
+Declared = TypeVar("Declared", bound=Entry)
+
+
+@dataclass(frozen=True)
+class Catalogue(Generic[Declared]):
     kind: str
-    package: str
-    entries: Mapping[str, str]
+    entries: Mapping[str, Declared]
 
     def choose(self, named: Named, /, **more_options: Any) -> Choice:
         name, options = self._split(named)
-        if name not in self.entries:
-            # Raises for an unknown name. A known one is left unimported, which a reused stage never needs.
-            self._function(name)
+        self.entry(name)
         given = {**options, **more_options}
         return Choice(name, {key: self._checked(name, key, value) for key, value in given.items()})
 
@@ -61,14 +63,14 @@ class Catalogue:
             raise InputError(f"Name at least one {self.kind}.")
         return tuple(choice.named for choice in choices.values())
 
-    def bind(self, choice: Choice) -> Callable[..., Any]:
-        return partial(self._function(choice.name), **choice.options)
+    def function(self, name: str) -> Callable[..., Any]:
+        module, _, function = self.entry(name).function.partition(":")
+        return getattr(import_module(f"hts_core.{module}"), function)
 
-    def _function(self, name: str) -> Callable[..., Any]:
+    def entry(self, name: str) -> Declared:
         if name not in self.entries:
             raise InputError(f'There is no {self.kind} "{name}". {suggest(name, self.entries)}')
-        module, _, function = self.entries[name].partition(":")
-        return getattr(import_module(f"{self.package}.{module}"), function)
+        return self.entries[name]
 
     def _split(self, named: Named) -> tuple[str, Mapping[str, Any]]:
         if isinstance(named, str):
@@ -80,7 +82,7 @@ class Catalogue:
         raise InputError(f"A {self.kind} is a name, or {{name: {{option: value}}}}; got {named!r}.")
 
     def _options(self, name: str) -> Mapping[str, Any]:
-        return options_of(self._function(name))
+        return options_of(self.function(name))
 
     def _checked(self, name: str, option: str, value: Any) -> Any:
         known = self._options(name)

@@ -1,24 +1,18 @@
-"""A user's own model, named `package.module:Name`.
-
-That is a function as `interface.py` describes, or a class with statsforecast's interface.
-"""
+"""A user's own model, named `package.module:Name`: a function, or a class with statsforecast's interface."""
 
 import inspect
 import sys
-from collections.abc import Callable, Mapping
-from functools import partial, reduce
+from collections.abc import Mapping
+from functools import reduce
 from importlib import import_module, invalidate_caches
 from pathlib import Path
 from typing import Any
 
-from hts_core.arrays import Vector
-from hts_core.choices import options_of
 from hts_core.errors import InputError
-from hts_core.models.foreign import fit_foreign
-from hts_core.models.interface import Context, Fitted
+from hts_core.registry.catalogue import options_of
 
 
-def is_own(name: str) -> bool:
+def is_custom(name: str) -> bool:
     return ":" in name
 
 
@@ -39,36 +33,31 @@ def module_of(name: str) -> Any:
         ) from None
 
 
-def model_function(name: str) -> Callable[..., Fitted]:
-    target = _target(name)
-    return partial(_fit_class, target) if inspect.isclass(target) else target
-
-
 def options(name: str) -> Mapping[str, Any]:
     """A function's options are typed as ours are; a class takes its constructor's arguments as they come."""
-    target = _target(name)
+    target = load(name)
     if inspect.isfunction(target):
         return options_of(target)
     return dict.fromkeys(inspect.signature(target).parameters, Any)
 
 
 def takes_any_option(name: str) -> bool:
-    return any(given.kind is given.VAR_KEYWORD for given in inspect.signature(_target(name)).parameters.values())
+    return any(given.kind is given.VAR_KEYWORD for given in inspect.signature(load(name)).parameters.values())
 
 
 def check_options(name: str, given: Mapping[str, Any]) -> None:
     """Refuse now what would otherwise make every series fall back."""
-    target = _target(name)
+    target = load(name)
     try:
         if inspect.isclass(target):
-            _build(target, given, season=12)
+            build(target, given, season=12)
         else:
             inspect.signature(target).bind("y", "context", **given)
     except Exception as error:
         raise InputError(f'The model "{name}" cannot be set up ({type(error).__name__}: {error}).') from None
 
 
-def _target(name: str) -> Any:
+def load(name: str) -> Any:
     module, attribute = module_of(name), name.partition(":")[2]
     try:
         target = reduce(getattr, attribute.split("."), module)
@@ -83,10 +72,6 @@ def _target(name: str) -> Any:
     return target
 
 
-def _build(kind: type, given: Mapping[str, Any], season: int) -> Any:
+def build(kind: type, given: Mapping[str, Any], season: int) -> Any:
     seasonal = {"season_length": season} if "season_length" in inspect.signature(kind).parameters else {}
     return kind(**{**seasonal, **given})
-
-
-def _fit_class(kind: type, y: Vector, context: Context, /, **given: Any) -> Fitted:
-    return fit_foreign(partial(_build, kind, given, context.season), y, context)
