@@ -16,7 +16,9 @@ import hts_core
 from benchmarks.accuracy_peer import ets_mint
 from benchmarks.data import REAL_SETS, RealSet
 from benchmarks.harness import isolated, show, verdict
-from hts_core.history import History, HistoryRules, read_history
+from hts_core.config import HistoryRules
+from hts_core.frames.history import read_history
+from hts_core.history import History
 
 ORIGINS = 8
 # Neither divides its season, so the origins fall all over the year.
@@ -28,7 +30,7 @@ GRID = tuple(range(5, 100, 10))
 
 
 @dataclass(frozen=True)
-class Side:
+class CandidateAxis:
     """Arrays are origins x nodes x steps."""
 
     forecasts: np.ndarray
@@ -50,8 +52,8 @@ class Measured:
 
     history: History
     actuals: np.ndarray
-    ours: Side
-    peer: Side
+    ours: CandidateAxis
+    peer: CandidateAxis
     candidates: dict[str, np.ndarray]
     published: Counter[str]
 
@@ -99,9 +101,9 @@ def measure(data: RealSet, keep: Path | None) -> Measured:
     def column(name: str) -> np.ndarray:
         return np.reshape([run.forecasts[name] for run in runs], shape)
 
-    ours = Side(column("forecast"), {c: (column(f"lo_{c}"), column(f"hi_{c}")) for c in coverages})
+    ours = CandidateAxis(column("forecast"), {c: (column(f"lo_{c}"), column(f"hi_{c}")) for c in coverages})
     found = np.stack([peer_at(history, data, origin, keep) for origin in origins], axis=1)
-    peer = Side(found[0], {c: (found[20 - c // 5], found[20 + c // 5]) for c in coverages})
+    peer = CandidateAxis(found[0], {c: (found[20 - c // 5], found[20 + c // 5]) for c in coverages})
     each = [dict(iter(run.candidates.groupby(["model", "method"], sort=False).forecast)) for run in runs]
     candidates = {" + ".join(name): np.reshape([one[name] for one in each], shape) for name in each[0]}
     actuals = np.stack([history.actuals(origin - 1, data.horizon + 1) for origin in origins])

@@ -21,7 +21,8 @@ class RealSet:
 
     def distinct_series(self) -> np.ndarray:
         """Every node's history, without those that repeat another, such as a parent with one child."""
-        from hts_core.history import HistoryRules, read_history
+        from hts_core.config import HistoryRules
+        from hts_core.frames.history import read_history
 
         history = read_history(self.table(), HistoryRules(structure=self.structure))
         return np.unique(history.window(history.periods).values, axis=0)

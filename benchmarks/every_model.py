@@ -18,7 +18,8 @@ Z_80 = 1.2816
 
 
 def main() -> None:
-    from hts_core.history import HistoryRules, read_history
+    from hts_core.config import HistoryRules
+    from hts_core.frames.history import read_history
     from hts_core.models.fitting import fit_history
     from hts_core.models.warming import warm_up
     from hts_core.registry.catalogue import Choice

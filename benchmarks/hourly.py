@@ -13,7 +13,8 @@ MODELS = ("dshw", "similar_days", "mstl", "ets", "seasonal_naive")
 
 
 def main() -> None:
-    from hts_core.history import HistoryRules, read_history
+    from hts_core.config import HistoryRules
+    from hts_core.frames.history import read_history
     from hts_core.models.fitting import fit_views, views_of
     from hts_core.models.warming import warm_up
     from hts_core.registry.catalogue import Choice

@@ -20,7 +20,8 @@ MARGIN = 2
 def ours() -> Timed:
     """The value has the diagnostics, and the errors relative to the base forecasts'."""
     import hts_core
-    from hts_core.history import HistoryRules, read_history
+    from hts_core.config import HistoryRules
+    from hts_core.frames.history import read_history
 
     table = DATA.table()
     past = table[table["date"] < np.sort(table["date"].unique())[-DATA.horizon]]

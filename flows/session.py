@@ -23,15 +23,15 @@ def execute(run: Run) -> None:
             raise
         with prefect_api(run.workspace) as api:
             # Imports, MLflow's store and the kernels take about as long as the server: do them meanwhile.
-            run.watcher.waiting("Starting Prefect and MLflow")
+            run.listener.waiting("Starting Prefect and MLflow")
             from flows.refresh import refresh
 
             if api.is_starting:
                 with suppress(Exception):
                     open_client(run.workspace)
-                warm_up(run.spec.model_choices, run.watcher.compiling)
+                warm_up(run.spec.model_choices, run.listener.compiling)
             api.wait()
-            run.watcher.waiting(None)
+            run.listener.waiting(None)
             try:
                 refresh(run)
             finally:

@@ -8,9 +8,10 @@ from pathlib import Path
 
 from data_lake.storage import write_file
 from hts_core.errors import InputError
+from hts_core.frames.history import prepare
+from hts_core.pipeline.plan import make_plan
 from hts_core.registry.methods import METHODS
 from hts_core.registry.models import MODELS
-from hts_core.steps.planning import make_plan, prepare
 from hts_core.structure import Structure
 from tasks.spec import SPEC_VERSION, Spec
 from tasks.workspace import Workspace
@@ -76,7 +77,7 @@ def write_starter(spec: Spec, target: Path, workspace: Workspace, force: bool) -
         name=_written(spec.name),
         source="\n".join(f"  {key}: {_written(value)}" for key, value in settings.items()),
         structure=_written(str(hierarchy.structure)),
-        horizon=make_plan(history, spec).horizon,
+        horizon=make_plan(history, spec).horizon.periods,
         missing=spec.missing,
         others="".join(f"{key}: {_written(value)}\n" for key, value in others.items()),
         models=_comment(f"Models: {', '.join(MODELS.entries)}."),

@@ -1,4 +1,9 @@
-"""Names for the arrays used inside. A matrix has a row per series and a column per period."""
+"""The arrays used inside. A matrix has a row per series and a column per period."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
@@ -8,7 +13,16 @@ Vector = NDArray[np.float64]
 Matrix = NDArray[np.float64]
 Indices = NDArray[np.intp]
 Mask = NDArray[np.bool_]
-Sparse = sparse.csr_array
+Sparse: TypeAlias = sparse.csr_array
+Limits = Mapping[float, tuple[Matrix, Matrix]]
+"""For each coverage in percent, the lower and upper limits, in the shape of the forecasts."""
+
+ROUNDING = 1e-9
+"""As a share of a node's volume, the most that sums and solvers leave of an error of zero."""
+# With less of the diagonal than this, a covariance is singular for practical purposes.
+LEAST_SHRINKAGE = 1e-6
+# Up to this many cells, a dense factor is solved with sooner than a sparse one that has to be iterated on.
+_DENSE_FACTOR_CELLS = 1_000_000
 
 
 def ratio(top: Matrix, bottom: Matrix | Indices, otherwise: float = np.nan) -> Matrix:
@@ -21,3 +35,36 @@ def mean_of_known(values: Matrix, axis: int | tuple[int, ...]) -> Matrix:
     """The mean of what is not NaN; NaN, without a warning, where nothing is known."""
     known = ~np.isnan(values)
     return ratio(np.sum(values, axis=axis, where=known), known.sum(axis=axis))
+
+
+@dataclass(frozen=True, eq=False)
+class DiagonalPlusLowRank:
+    """W = diag(diagonal) + factor factor'. A node with no variance keeps its base forecast.
+
+    A factor with mostly zeros may be sparse. It `is_local` if W consists of small blocks.
+    """
+
+    diagonal: Vector
+    factor: Matrix | Sparse
+    is_local: bool = False
+
+    @classmethod
+    def of_variances(cls, variances: Vector) -> "DiagonalPlusLowRank":
+        return cls(variances, np.empty((len(variances), 0)))
+
+    @classmethod
+    def of_sparse(cls, diagonal: Vector, factor: Sparse, is_local: bool) -> "DiagonalPlusLowRank":
+        factor.eliminate_zeros()
+        factor = factor[:, np.flatnonzero(np.bincount(factor.indices))]
+        is_small = factor.shape[0] * factor.shape[1] <= (0 if is_local else _DENSE_FACTOR_CELLS)
+        return cls(diagonal, factor.toarray() if is_small else factor, is_local)
+
+    @cached_property
+    def variances(self) -> Vector:
+        if not isinstance(self.factor, np.ndarray):
+            return self.diagonal + self.factor.power(2).sum(axis=1)
+        return self.diagonal + np.einsum("it,it->i", self.factor, self.factor)
+
+    @cached_property
+    def deviations(self) -> Vector:
+        return np.sqrt(self.variances)

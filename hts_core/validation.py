@@ -8,10 +8,10 @@ from pydantic import BaseModel, ValidationError
 
 from hts_core.errors import InputError, did_you_mean, suggest
 
-Section = TypeVar("Section", bound=BaseModel)
+Validated = TypeVar("Validated", bound=BaseModel)
 
 
-def validated(section: type[Section], values: Mapping[str, Any], prefix: str = "") -> Section:
+def validated(section: type[Validated], values: Mapping[str, Any], prefix: str = "") -> Validated:
     """Build settings or raise `InputError`. `prefix` is the section's key and a dot."""
     try:
         return section.model_validate(values)

@@ -13,7 +13,7 @@ from hts_core.registry.models import within
 _INSTALLED = ("site-packages", "dist-packages")
 
 
-def own_code_digest(models: Sequence[Choice]) -> str:
+def custom_code_digest(models: Sequence[Choice]) -> str:
     sha = hashlib.sha256()
     for name in sorted({inner.name for outer in models for inner in within(outer) if is_custom(inner.name)}):
         for path in _files(module_of(name)):

@@ -22,7 +22,7 @@ from tasks.workspace import Workspace
 P = ParamSpec("P")
 
 
-class Watcher:
+class ProgressListener:
     """Is told how a run is getting on. This one does nothing with it."""
 
     def waiting(self, text: str | None) -> None: ...
@@ -67,7 +67,7 @@ class Run:
         self.spec = Spec.parse(record.spec)
         self.forced = STAGES[STAGES.index(force_from) :] if force_from else ()
         self.accept_revision = accept_revision
-        self.watcher = Watcher()
+        self.listener = ProgressListener()
         self.fan_out: Callable[[Sequence[Job]], Iterator[Output]] = one_by_one
         self.outputs: dict[str, Output] = {}
         self.last_step = ""
@@ -102,9 +102,9 @@ class Run:
         try:
             lock.acquire(timeout=0)
         except Timeout:
-            self.watcher.waiting(f"Waiting for another run of {self.spec.name}")
+            self.listener.waiting(f"Waiting for another run of {self.spec.name}")
             lock.acquire()
-            self.watcher.waiting(None)
+            self.listener.waiting(None)
         try:
             yield
         finally:
@@ -134,7 +134,7 @@ class Run:
         """Note which part of the run is under way, and list it among the stages if it fails."""
         started = time.perf_counter()
         self.record.current_stage = self.last_step = name
-        self.watcher.started(name)
+        self.listener.started(name)
         try:
             self.save()
             yield
@@ -146,7 +146,7 @@ class Run:
 
     def enter(self, entry: StageEntry) -> None:
         self.record.stages = [*(other for other in self.record.stages if other.name != entry.name), entry]
-        self.watcher.ended(entry)
+        self.listener.ended(entry)
 
     def save(self) -> None:
         if self.is_recorded:

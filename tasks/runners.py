@@ -15,7 +15,7 @@ from prefect.futures import PrefectFuture
 from prefect.task_runners import TaskRunner, ThreadPoolTaskRunner
 from threadpoolctl import threadpool_limits
 
-from hts_core.models.fitting import cores
+from hts_core.threads import cores
 from tasks.errors import RunError
 from tasks.run import Job
 from tasks.spec import Runner

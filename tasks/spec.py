@@ -7,15 +7,14 @@ from importlib.util import find_spec
 from typing import Any, Literal, Self
 
 from cronsim import CronSim, CronSimError
-from pydantic import BaseModel, ConfigDict, PositiveFloat, PositiveInt, field_validator, model_validator
+from pydantic import PositiveFloat, PositiveInt, field_validator, model_validator
 
 from data_lake.errors import missing_extra
 from data_lake.sources import source_class
 from data_lake.sources.base import Source
 from data_lake.tables.layout import TimeZone
+from hts_core.config import HistoryRules, Section, Settings
 from hts_core.errors import InputError
-from hts_core.history import HistoryRules
-from hts_core.settings import Settings
 from hts_core.structure import Structure
 from hts_core.validation import validated
 
@@ -23,10 +22,6 @@ SPEC_VERSION = 1
 # The name is also a folder's, an experiment's and a deployment's.
 NAME = re.compile(r"\w[\w.-]{0,99}")
 Format = Literal["csv", "xlsx", "parquet"]
-
-
-class Section(BaseModel):
-    model_config = ConfigDict(extra="forbid", frozen=True)
 
 
 class Check(Section):

@@ -12,10 +12,11 @@ import pyarrow as pa
 from data_lake import vintages
 from data_lake.lake import Lake
 from hts_core.arrays import Matrix
-from hts_core.history import History, HistoryRules
+from hts_core.config import HistoryRules
+from hts_core.frames.history import prepare
+from hts_core.history import History
+from hts_core.pipeline.reconcile import Candidates
 from hts_core.registry.methods import Candidate
-from hts_core.steps.planning import prepare
-from hts_core.steps.reconciling import Candidates
 from tasks.side_tables import loaded
 from tasks.stage_records import RESULTS, Output
 

@@ -18,11 +18,11 @@ from data_lake.sources import SOURCES, source_class
 from flows.cli import app
 from flows.specs import BUILT_IN, load_spec
 from flows.timetable import read_timetable
+from hts_core.config import Settings
+from hts_core.frames.history import prepare
+from hts_core.pipeline.check import check_conclusion
 from hts_core.registry.methods import METHODS, Method
 from hts_core.registry.models import MODELS, Model
-from hts_core.settings import Settings
-from hts_core.steps.checking import check_conclusion
-from hts_core.steps.planning import prepare
 from tasks.spec import Spec
 from tests.hts_core.samples import assert_coherent
 from tests.loopback import web_server

@@ -10,12 +10,12 @@ from rich.progress import BarColumn, Progress, SpinnerColumn, TextColumn, TimeEl
 from rich.table import Table
 
 from hts_core.errors import counted
+from hts_core.evaluation.selection import AUTO, Decision
 from hts_core.registry.methods import BASE
-from hts_core.selection.rule import AUTO, Decision
 from hts_core.structure.expression import ALL_LEVELS
 from tasks.export import read_accuracy
 from tasks.report import figure
-from tasks.run import Run, Watcher
+from tasks.run import ProgressListener, Run
 from tasks.run_records import StageEntry
 from tasks.stages.evaluate import decision_of
 
@@ -40,7 +40,7 @@ def show_table(headings: Sequence[str], rows: Iterable[Sequence[str]], right: It
     (console if console.is_terminal else Console(markup=False, emoji=False, width=10_000)).print(table)
 
 
-class _Bars(Watcher):
+class _Bars(ProgressListener):
     """A bar for what is under way, and a line for each finished stage."""
 
     def __init__(self, progress: Progress) -> None:
@@ -80,7 +80,7 @@ def progress_of(run: Run) -> Iterator[None]:
         TimeElapsedColumn(),
     )
     with Progress(*columns, console=console, transient=True, disable=not console.is_terminal) as progress:
-        run.watcher = _Bars(progress)
+        run.listener = _Bars(progress)
         yield
 
 

@@ -46,7 +46,7 @@ def reconcile(
     workspace: Annotated[Path | None, typer.Option(hidden=True)] = None,
 ) -> None:
     """Make forecasts from elsewhere add up."""
-    from flows.outside import reconcile_files
+    from flows.external import reconcile_files
     from tasks.export import write_table
 
     tables = {"bounds": bounds, "fixed": fixed, "covariance": covariance, "aggregation": aggregation}

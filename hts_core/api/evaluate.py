@@ -2,14 +2,18 @@
 
 from typing import Any, Literal
 
+import numpy as np
 import pandas as pd
 
+from hts_core.config import HistoryRules
 from hts_core.errors import InputError
-from hts_core.evaluation import scores
-from hts_core.evaluation.given import read_given
-from hts_core.evaluation.scores import Scores
-from hts_core.history import HistoryRules
-from hts_core.steps.planning import prepare
+from hts_core.evaluation.actuals import actuals_by_span
+from hts_core.evaluation.backtest import BacktestForecasts
+from hts_core.evaluation.scores import Scores, score_backtest
+from hts_core.frames.history import prepare
+from hts_core.frames.past_forecasts import read_backtest
+from hts_core.history.origins import BacktestIndex
+from hts_core.uncertainty.intervals import BacktestIntervals
 from hts_core.validation import validated
 
 # The limits of a few intervals do not give a distribution.
@@ -34,11 +38,18 @@ def evaluate(
     if temporal_aggregation not in ("sum", "mean"):
         raise InputError(f'temporal_aggregation is "sum" or "mean"; got {temporal_aggregation!r}.')
     past = prepare(history, validated(HistoryRules, {**rules, "structure": structure}))
-    given = read_given(forecasts, base, past, temporal_aggregation == "mean")
-    found = scores.evaluate(past, given.origins, given.forecasts, given.ahead, given.bands.get)
+    given = read_backtest(forecasts, base, past, temporal_aggregation == "mean")
+    bands = {
+        name: BacktestIntervals(limits, np.full(given.forecasts[name].shape, np.nan))
+        for name, limits in given.limits.items()
+    }
+    index = BacktestIndex(given.origins, given.horizon)
+    found = score_backtest(
+        BacktestForecasts(past.hierarchy, index, actuals_by_span(past, index), given.forecasts, bands.get)
+    )
 
     def kept(table: pd.DataFrame, rows: pd.Series) -> pd.DataFrame:
-        return table[rows].drop(columns=_CRPS if given.bands else [], errors="ignore").reset_index(drop=True)
+        return table[rows].drop(columns=_CRPS if bands else [], errors="ignore").reset_index(drop=True)
 
     return Scores(
         kept(found.accuracy, found.accuracy["series"] > 0),

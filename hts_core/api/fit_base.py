@@ -6,17 +6,16 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from hts_core.history import History, read_history, take_rules
-from hts_core.horizon import Horizon
+from hts_core.config import Settings, TemporalSettings, take_rules
+from hts_core.frames.history import read_history
+from hts_core.frames.output import horizon_table, long_table
+from hts_core.history import History
+from hts_core.pipeline.fitting import LocalFits
+from hts_core.pipeline.plan import make_plan
 from hts_core.registry.catalogue import Named
 from hts_core.registry.models import MODELS
-from hts_core.settings import Settings
-from hts_core.steps.fitting import LocalFits
-from hts_core.steps.outcome import horizon_table
-from hts_core.steps.planning import make_plan
-from hts_core.tables import long_table
+from hts_core.structure import Horizon
 from hts_core.temporal.fitting import SpanFits
-from hts_core.temporal.settings import TemporalSettings
 from hts_core.validation import validated
 
 _SETTINGS = ("regressors", "regressor_aggregation", *TemporalSettings.model_fields)
@@ -56,21 +55,21 @@ def fit_base(
     settings = validated(Settings, {**rules, "models": [choice.named], "horizon": horizon, "backtest": 0})
     past = read_history(history, settings)
     plan = make_plan(past, settings)
-    local, ahead = LocalFits(past, plan, settings), plan.ahead
-    by_span = {span: local.at(choice, past.periods, span) for span in ahead.spans}
-    fits, kept = SpanFits(ahead.whole, by_span), ahead.in_whole
+    local, columns = LocalFits(past, plan, settings), plan.horizon
+    by_span = {span: local.at(choice, past.periods, span) for span in columns.spans}
+    fits, kept = SpanFits(columns.whole, by_span), columns.in_whole
     return BaseForecasts(
-        horizon_table(past, ahead, {"forecast": fits.forecasts(0, by_span[1].forecasts)[:, kept]}),
+        horizon_table(past, columns, {"forecast": fits.forecasts(0, by_span[1].forecasts)[:, kept]}),
         _residuals(past, fits),
         local.models(),
         (*past.notes, *plan.notes, *local.notes()),
-        horizon_table(past, ahead, {"variance": fits.variances()[:, kept]}),
+        horizon_table(past, columns, {"variance": fits.variances()[:, kept]}),
     )
 
 
 def _residuals(history: History, fits: SpanFits) -> pd.DataFrame:
     each = [found.residuals if found.cycle_errors is None else found.cycle_errors for found in fits.by_span.values()]
-    before, errors = Horizon(each[-1].shape[1], fits.ahead.spans), np.hstack(each)
+    before, errors = Horizon(each[-1].shape[1], fits.horizon.spans), np.hstack(each)
     dates = history.calendar.dates(history.periods - before.periods, before.periods)[before.start]
     table = long_table(
         history.hierarchy.labels, dates, {"residual": errors}, before.span if before.is_temporal else None

@@ -5,13 +5,14 @@ from typing import Any
 
 import pandas as pd
 
-from hts_core.selection.rule import Decision
-from hts_core.settings import Settings
-from hts_core.steps.checking import check_conclusion, check_methods
-from hts_core.steps.concluding import conclude
-from hts_core.steps.fitting import LocalFits
-from hts_core.steps.outcome import diagnostics_of, tables_of
-from hts_core.steps.planning import make_plan, prepare
+from hts_core.config import Settings
+from hts_core.evaluation.selection import Decision
+from hts_core.frames.history import prepare
+from hts_core.pipeline.check import check_conclusion, check_methods
+from hts_core.pipeline.concluding import conclude
+from hts_core.pipeline.fitting import LocalFits
+from hts_core.pipeline.outcome import diagnostics_of, tables_of
+from hts_core.pipeline.plan import make_plan
 from hts_core.validation import validated
 
 
@@ -55,5 +56,5 @@ def forecast(
         diagnostics=diagnostics,
         notes=(*past.notes, *plan.notes, *fits.notes(), *diagnostics["notes"]),
         decision=conclusion.decision,
-        **tables_of(past, plan.ahead, conclusion),
+        **tables_of(past, plan.horizon, conclusion),
     )

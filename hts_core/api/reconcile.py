@@ -6,22 +6,18 @@ from typing import Any, Literal, TypeAlias
 
 import pandas as pd
 
+from hts_core.config import HistoryRules, TemporalSettings, UncertaintySettings, take_rules
 from hts_core.errors import InputError
-from hts_core.evaluation.bands import limit_columns
-from hts_core.history import HistoryRules, take_rules
-from hts_core.reconciliation import solve
-from hts_core.reconciliation.from_tables import read_problem
-from hts_core.reconciliation.given.bounds import bounds_at, read_bounds, unused_notes
-from hts_core.reconciliation.given.covariance import read_covariance
+from hts_core.frames.base_forecasts import read_forecasts, read_std
+from hts_core.frames.bounds import bounds_at, read_bounds, unused_notes
+from hts_core.frames.covariance import read_covariance
+from hts_core.frames.output import limit_columns, long_table
+from hts_core.frames.rows import has_spans, require_columns
+from hts_core.frames.spans import read_spans
+from hts_core.pipeline.external import limits_around, problem_of, solve_given
 from hts_core.registry.catalogue import Named
 from hts_core.registry.methods import METHODS, check_covariance_is_used
 from hts_core.structure import Structure
-from hts_core.tables import has_spans, long_table, require_columns
-from hts_core.temporal.from_tables import read_spans
-from hts_core.temporal.outside import solve_given
-from hts_core.temporal.settings import TemporalSettings
-from hts_core.uncertainty.outside import limits_around
-from hts_core.uncertainty.settings import UncertaintySettings
 from hts_core.validation import validated
 
 Table: TypeAlias = pd.DataFrame | Sequence[Mapping[str, Any]]
@@ -67,25 +63,24 @@ def reconcile(
     choice, keys = METHODS.choose(method, **options), Structure.parse(rules.structure).keys
     check_covariance_is_used(covariance, [choice])
     require_columns(forecasts, "base forecast", [])
-    spanned = read_spans(forecasts, residuals, history, rules, is_mean) if has_spans(forecasts, keys) else None
-    if spanned is not None and coverages:
+    if not has_spans(forecasts, keys):
+        given = read_forecasts(forecasts, residuals, history, rules)
+    elif coverages:
         raise InputError("Forecasts with several spans get intervals only from a whole run. Leave intervals out.")
-    if spanned is None:
-        (problem, dates, notes), spans = read_problem(forecasts, residuals, history, rules), None
     else:
-        problem, dates, notes, spans = spanned.problem, spanned.dates, spanned.notes, spanned.spans
-    hierarchy = problem.hierarchy
+        given = read_spans(forecasts, residuals, history, rules, is_mean)
+    hierarchy, dates, spans = given.hierarchy, given.dates, given.spans
     tables = read_bounds(hierarchy, bounds, fixed)
     problem = replace(
-        problem,
+        problem_of(given),
         nonnegative=bool(nonnegative),
         bounds=bounds_at(tables, len(hierarchy), dates, spans),
         covariance=read_covariance(hierarchy, covariance),
     )
-    coherent = solve(problem, choice) if spanned is None else solve_given(replace(spanned, problem=problem), choice)
-    unused = unused_notes(tables, dates, spans)
-    limits = limits_around(coherent.forecasts, problem, forecasts, coverages) if coverages else {}
+    coherent = solve_given(given, problem, choice)
+    limits = limits_around(coherent.forecasts, problem, read_std(forecasts, hierarchy), coverages) if coverages else {}
+    notes = [*given.notes, *unused_notes(tables, dates, spans), *coherent.diagnostics["notes"]]
     return Reconciled(
         long_table(hierarchy.labels, dates, {"forecast": coherent.forecasts, **limit_columns(limits)}, spans),
-        {**coherent.diagnostics, "notes": [*notes, *unused, *coherent.diagnostics["notes"]]},
+        {**coherent.diagnostics, "notes": notes},
     )

@@ -4,8 +4,9 @@ import numpy as np
 import pandas as pd
 
 from hts_core.arrays import Matrix, Sparse, ratio
-from hts_core.evaluation.backtested import Backtested, Scored, stacked
-from hts_core.evaluation.metrics import LOSSES, METRICS
+from hts_core.config import METRICS
+from hts_core.evaluation.backtest import BacktestForecasts, CandidateScores, stacked
+from hts_core.evaluation.metrics import LOSSES
 
 _SCORES = [prefix + metric for prefix in ("", "rel_", "gain_", "weighted_") for metric in METRICS]
 _COUNTS = ["series", *(f"{name}_left_out" for name, loss in LOSSES.items() if loss.unit != "data"), "rel_left_out"]
@@ -18,12 +19,12 @@ class AccuracyTable:
     `rel_*` is the geometric mean, over series, of its ratio to that of the model's method `base`.
     """
 
-    def __init__(self, backtested: Backtested) -> None:
-        self._backtested = backtested
+    def __init__(self, backtest: BacktestForecasts) -> None:
+        self._backtest = backtest
         self._parts: list[pd.DataFrame] = []
 
-    def add(self, scored: Scored) -> None:
-        members, own, levels = self._backtested.members, scored.own, self._backtested.levels
+    def add(self, scored: CandidateScores) -> None:
+        members, own, levels = self._backtest.members, scored.own, self._backtest.levels
         by_volume = members.multiply(scored.volume).tocsr()
         columns = {}
         for name, values in own.metrics.items():
@@ -50,7 +51,7 @@ class AccuracyTable:
         self._parts.append(pd.DataFrame(scored.names | where | {name: v.ravel() for name, v in columns.items()}))
 
     def finish(self) -> pd.DataFrame:
-        types = self._backtested.name_types | {"level": "str", "step": "Int64"}
+        types = self._backtest.name_types | {"level": "str", "step": "Int64"}
         return stacked(self._parts, types | dict.fromkeys(_SCORES, "float64") | dict.fromkeys(_COUNTS, "int64"))
 
 

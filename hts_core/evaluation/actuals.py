@@ -1,17 +1,15 @@
 """What a backtest's forecasts are held against: the actual values, and the scales of their errors."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
-from hts_core.arrays import Indices, Mask, Matrix, Vector, mean_of_known, ratio
+from hts_core.arrays import ROUNDING, Indices, Mask, Matrix, Vector, mean_of_known, ratio
 from hts_core.history import History
-from hts_core.horizon import Horizon
+from hts_core.history.origins import BacktestIndex
 
-ROUNDING = 1e-9
-"""As a share of a node's volume, the most that sums and solvers leave of an error of zero."""
 _UNCHANGED = 1e-13
 
 
@@ -29,9 +27,9 @@ class Actuals:
     noise: Matrix | float = 0.0
 
     @classmethod
-    def of(cls, history: History, origins: Sequence[int], ahead: Horizon) -> "Actuals":
-        """For all the columns of `ahead`."""
-        spans = list(actuals_by_span(history, origins, ahead).values())
+    def join(cls, by_span: Mapping[int, "Actuals"]) -> "Actuals":
+        """With the columns of all spans."""
+        spans = list(by_span.values())
         if len(spans) == 1:
             return spans[0]
         whole = (np.broadcast_arrays(span.values, span.naive_mae, span.naive_mse, span.noise) for span in spans)
@@ -50,23 +48,26 @@ class Actuals:
         return _volume(self.values)
 
 
-def actuals_by_span(history: History, origins: Sequence[int], ahead: Horizon) -> dict[int, Actuals]:
-    periods = history.actuals(origins[0], origins[-1] - origins[0] + ahead.periods)
-    beyond = origins[-1] + ahead.periods - origins[0] - periods.shape[1]
+def actuals_by_span(history: History, index: BacktestIndex) -> dict[int, Actuals]:
+    origins, horizon = index.origins, index.horizon
+    if not len(origins):
+        return {}
+    periods = history.actuals(origins[0], origins[-1] - origins[0] + horizon.periods)
+    beyond = origins[-1] + horizon.periods - origins[0] - periods.shape[1]
     periods = np.pad(periods, ((0, 0), (0, beyond)), constant_values=np.nan)
-    values = ahead.blocks(np.stack([periods[:, origin - origins[0] :][:, : ahead.periods] for origin in origins]))
-    scales = {span: np.empty((2, *values.shape[:2], 1)) for span in ahead.spans if span <= ahead.periods}
+    values = horizon.blocks(np.stack([periods[:, origin - origins[0] :][:, : horizon.periods] for origin in origins]))
+    scales = {span: np.empty((2, *values.shape[:2], 1)) for span in horizon.spans if span <= horizon.periods}
     for past, served in _windows(history, np.asarray(origins)):
         for span, scale in scales.items():
             lag = history.season // span if history.season % span == 0 else 1
             ends = np.asarray(origins)[served]
             for phase in np.unique(ends % span):
                 alike = ends % span == phase
-                blocks = ahead.ending_blocks(past[:, : ends[alike].max()], span)
+                blocks = horizon.ending_blocks(past[:, : ends[alike].max()], span)
                 scale[:, served[alike]] = _naive_errors(blocks, ends[alike] // span, lag)[..., None]
     found = {}
     for span, (naive_mae, naive_mse) in scales.items():
-        own = np.ascontiguousarray(values[..., ahead.columns(span)])
+        own = np.ascontiguousarray(values[..., horizon.columns(span)])
         volume = _volume(own)[:, None]
         noise = ROUNDING * np.maximum(volume, history.hierarchy.volumes(volume))
         found[span] = Actuals(own, naive_mae, naive_mse, noise)

@@ -1,53 +1,92 @@
-"""Where a backtest's origins lie. An origin is the number of periods that its forecasts may use."""
+"""A backtest's candidates, scored one at a time, so that the memory needed does not grow with their number."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property, lru_cache
 
-from pydantic import BaseModel, ConfigDict, NonNegativeInt, PositiveInt
+import numpy as np
+import pandas as pd
+from scipy import sparse
 
-from hts_core.errors import InputError
-from hts_core.history import History
+from hts_core.arrays import Matrix, Sparse, Vector
+from hts_core.evaluation.actuals import Actuals
+from hts_core.evaluation.series_scores import Scorer, SeriesScores
+from hts_core.history.origins import BacktestIndex
+from hts_core.registry.methods import BASE, Candidate
+from hts_core.structure import Hierarchy
+from hts_core.structure.expression import ALL_LEVELS
+from hts_core.uncertainty.intervals import BacktestIntervals
 
-DEFAULT_ORIGINS = 6
-SHORTEST_TRAINING = 3
-
-
-class Backtest(BaseModel):
-    model_config = ConfigDict(extra="forbid", frozen=True)
-
-    origins: NonNegativeInt | None = None
-    step: PositiveInt | None = None
-    refit_every: PositiveInt = 1
-
-
-def backtest_origins(history: History, horizon: int, backtest: Backtest, cycle: int = 1) -> tuple[int, ...]:
-    """Origins, oldest first. The last one's forecasts end with the history, so every step is scored at all.
-
-    By default they lie one period apart, or a whole horizon for data finer than monthly, and there are
-    only as many as leave two seasons, and two cycles of a temporal hierarchy, to fit on.
-    """
-    step = backtest.step or (1 if history.calendar.unit == "month" else horizon)
-    last = history.periods - horizon
-    if backtest.origins is None:
-        count = min(DEFAULT_ORIGINS, len(range(last, max(2 * history.season, 2 * cycle, 8) - 1, -step)))
-    else:
-        shortest = max(SHORTEST_TRAINING, cycle)
-        count, most = backtest.origins, len(range(last, shortest - 1, -step))
-        if count > most:
-            raise InputError(
-                f"A backtest of {count:,} origins, {step} apart, with a horizon of {horizon} needs "
-                f"{shortest + horizon + (count - 1) * step:,} periods, and the history has "
-                f"{history.periods:,}. Ask for at most {most:,}, or shorten the horizon."
-            )
-    return tuple(last - back * step for back in reversed(range(count)))
+Forecasts = Mapping[Candidate, Matrix]
+"""Each origins x nodes x the columns of a `Horizon`."""
+IntervalsOf = Callable[[Candidate], BacktestIntervals | None]
 
 
-def refit_groups(origins: Sequence[int], backtest: Backtest, cycle: int = 1) -> list[tuple[int, ...]]:
-    """A plan's origins in groups that share the parameters of their first. The published forecast has its own.
+@dataclass(frozen=True, eq=False)
+class CandidateScores:
+    """A candidate at one span. `names` are its `model`, its `method` and, in a temporal hierarchy, the `span`."""
 
-    Blocks end at the origin, so only origins that lie whole cycles apart see the same series.
-    """
-    *past, end = origins
-    groups: dict[tuple[int, int], list[int]] = {}
-    for at, origin in enumerate(past):
-        groups.setdefault((at // backtest.refit_every, origin % cycle), []).append(origin)
-    return [*map(tuple, groups.values()), (end,)]
+    names: dict[str, str | int]
+    span: int
+    own: SeriesScores
+    base: SeriesScores | None
+    intervals: dict[str, Matrix]
+    volume: Vector
+
+
+@dataclass(frozen=True, eq=False)
+class BacktestForecasts:
+    """`actuals` are by span. `intervals` is called once for each candidate, and gives None for one without any."""
+
+    hierarchy: Hierarchy
+    index: BacktestIndex
+    actuals: Mapping[int, Actuals]
+    forecasts: Forecasts
+    intervals: IntervalsOf
+
+    @property
+    def name_types(self) -> dict[str, str]:
+        """The columns that `CandidateScores.names` fills."""
+        return {"model": "str", "method": "str", **({"span": "int64"} if self.index.horizon.is_temporal else {})}
+
+    @property
+    def levels(self) -> list[str]:
+        return [ALL_LEVELS, *self.hierarchy.level_names]
+
+    @cached_property
+    def members(self) -> Sparse:
+        """`levels` x nodes, with a 1 for each of a level's nodes."""
+        level = self.hierarchy.level
+        entries = np.concatenate([np.zeros_like(level), level + 1]), np.tile(np.arange(len(level)), 2)
+        return sparse.csr_array((np.ones(2 * len(level)), entries), shape=(len(self.levels), len(level)))
+
+    def __iter__(self) -> Iterator[CandidateScores]:
+        if not self.actuals:
+            return
+        horizon, scorers = self.index.horizon, {span: Scorer(found) for span, found in self.actuals.items()}
+
+        def points(model: str, method: str) -> dict[int, SeriesScores]:
+            values = self.forecasts[model, method]
+            return {span: scorer.points(values[..., horizon.columns(span)]) for span, scorer in scorers.items()}
+
+        @lru_cache(maxsize=1)
+        def base_of(model: str) -> dict[int, SeriesScores]:
+            return points(model, BASE) if (model, BASE) in self.forecasts else {}
+
+        for model, method in self.forecasts:
+            base = base_of(model)
+            own = base if method == BASE else points(model, method)
+            bands = self.intervals((model, method))
+            intervals = {
+                k: scorer.intervals(bands, horizon.columns(k)) if bands else {} for k, scorer in scorers.items()
+            }
+            del bands
+            for span, scorer in scorers.items():
+                given: dict[str, str | int] = {"model": model, "method": method, "span": span}
+                names = {name: given[name] for name in self.name_types}
+                yield CandidateScores(names, span, own[span], base.get(span), intervals[span], scorer.actuals.volume)
+
+
+def stacked(parts: Sequence[pd.DataFrame], types: Mapping[str, str]) -> pd.DataFrame:
+    """One table of all `parts`. With none, it still has the columns that `types` names."""
+    return pd.concat(parts, ignore_index=True) if parts else pd.DataFrame(columns=list(types)).astype(types)

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from hts_core.arrays import Matrix, Sparse, Vector, ratio
-from hts_core.evaluation.backtested import Backtested, Scored, stacked
+from hts_core.evaluation.backtest import BacktestForecasts, CandidateScores, stacked
 from hts_core.evaluation.series_scores import SeriesScores
 from hts_core.evaluation.significance import diebold_mariano, friedman_nemenyi
 
@@ -26,29 +26,29 @@ class SignificanceTable:
     squared errors with those of its base forecasts, origin by origin.
     """
 
-    def __init__(self, backtested: Backtested) -> None:
-        self._backtested = backtested
+    def __init__(self, backtest: BacktestForecasts) -> None:
+        self._backtest = backtest
         self._parts: list[pd.DataFrame] = []
         # For each span, every series' RMSE, by the number of the candidate's part.
         self._rmse: dict[int, dict[int, Vector]] = defaultdict(dict)
 
-    def add(self, scored: Scored) -> None:
+    def add(self, scored: CandidateScores) -> None:
         """The ranks are left empty until all candidates are in."""
         own, span = scored.own, scored.span
         rmse = own.metrics["rmse"][:, 0]
         self._rmse[span][len(self._parts)] = np.where(own.inexact[:, 0] | np.isnan(rmse), rmse, 0.0)
-        overlap = self._overlap(self._backtested.horizon.periods // span * span)
+        overlap = self._overlap(self._backtest.index.horizon.periods // span * span)
         all_steps = self._against_base(scored, _ALL_STEPS, overlap)
         first_step = self._against_base(scored, _FIRST_STEP, self._overlap(span))
-        columns = {"level": self._backtested.levels, "series": 0, **dict.fromkeys(_RANKS, np.nan)}
-        columns |= {"origins": len(self._backtested.origins), "dm_horizon": overlap}
+        columns = {"level": self._backtest.levels, "series": 0, **dict.fromkeys(_RANKS, np.nan)}
+        columns |= {"origins": len(self._backtest.index.origins), "dm_horizon": overlap}
         columns |= dict(zip(_AGAINST_BASE, (*all_steps, *first_step), strict=True))
         self._parts.append(pd.DataFrame(scored.names | columns))
 
     def finish(self) -> pd.DataFrame:
-        types = self._backtested.name_types | {"level": "str", "series": "int64"} | dict.fromkeys(_RANKS, "float64")
+        types = self._backtest.name_types | {"level": "str", "series": "int64"} | dict.fromkeys(_RANKS, "float64")
         types |= {"origins": "int64", "dm_horizon": "int64"} | dict.fromkeys(_AGAINST_BASE, "float64")
-        table, members = stacked(self._parts, types), self._backtested.members
+        table, members = stacked(self._parts, types), self._backtest.members
         ranks = np.empty((len(self._parts), members.shape[0], 1 + len(_RANKS)))
         for by_part in self._rmse.values():
             losses = _with_ties(np.column_stack(list(by_part.values())))
@@ -61,14 +61,14 @@ class SignificanceTable:
 
     def _overlap(self, periods: int) -> int:
         """How many successive origins can have errors in one period, if each forecasts `periods`."""
-        origins = self._backtested.origins
+        origins = self._backtest.index.origins
         return ceil(periods / np.diff(origins).min()) if len(origins) > 1 else 1
 
-    def _against_base(self, scored: Scored, steps: int, overlap: int) -> Matrix:
+    def _against_base(self, scored: CandidateScores, steps: int, overlap: int) -> Matrix:
         """Two rows, with each level's statistic and p-value."""
         if scored.base is None or scored.base is scored.own:
-            return np.full((2, len(self._backtested.levels)), np.nan)
-        losses = _level_losses(scored.own, scored.base, steps, self._backtested.members)
+            return np.full((2, len(self._backtest.levels)), np.nan)
+        losses = _level_losses(scored.own, scored.base, steps, self._backtest.members)
         tests = (diebold_mariano(own, base, overlap) for own, base in zip(*losses, strict=True))
         return np.array([(test.statistic, test.p_value) for test in tests]).T
 

@@ -6,6 +6,7 @@ from typing import Literal
 import numpy as np
 
 from hts_core.arrays import Matrix, ratio
+from hts_core.config import METRICS
 from hts_core.errors import InputError, suggest
 from hts_core.evaluation.actuals import Actuals
 
@@ -35,7 +36,6 @@ LOSSES = {
     "rmspe": Loss(2, "percent"),
     "rmsse": Loss(2, "naive"),
 }
-METRICS = tuple(LOSSES)
 _ROOTS = ("rmse", "rmspe", "rmsse")
 
 

@@ -6,8 +6,9 @@ import numpy as np
 
 from hts_core.arrays import Mask, Matrix, ratio
 from hts_core.evaluation.actuals import Actuals
-from hts_core.evaluation.bands import Bands, named
 from hts_core.evaluation.metrics import LOSSES, from_mean_loss
+from hts_core.frames.output import interval_column
+from hts_core.uncertainty.intervals import BacktestIntervals
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,7 +66,7 @@ class Scorer:
         first_step = np.where(actuals.known[..., 0], powers[2][..., 0], np.nan)
         return SeriesScores(metrics, left_out, metrics["mae"] > actuals.noise, np.stack([all_steps, first_step]))
 
-    def intervals(self, bands: Bands, columns: slice) -> dict[str, Matrix]:
+    def intervals(self, bands: BacktestIntervals, columns: slice) -> dict[str, Matrix]:
         """`crps`, `scaled_crps`, and for each coverage `coverage_80`, in percent, and `winkler_80`."""
         actuals, noise = self.actuals.values, self.actuals.noise
         crps = bands.crps[..., columns]
@@ -79,9 +80,11 @@ class Scorer:
             np.abs(np.subtract(actuals, miss, out=miss), out=miss)
             known = ~np.isnan(miss)
             count, width = _summed(known), _summed(upper, known) - _summed(lower, known)
-            metrics[named("coverage", coverage)] = 100 * ratio(_summed(miss <= noise), count)
+            metrics[interval_column("coverage", coverage)] = 100 * ratio(_summed(miss <= noise), count)
             # The width, and for a miss its distance times 2 / alpha (Gneiting and Raftery, 2007).
-            metrics[named("winkler", coverage)] = ratio(width + 200 / (100 - coverage) * _summed(miss, known), count)
+            metrics[interval_column("winkler", coverage)] = ratio(
+                width + 200 / (100 - coverage) * _summed(miss, known), count
+            )
         return metrics
 
 

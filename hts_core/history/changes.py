@@ -7,9 +7,8 @@ import pandas as pd
 
 from hts_core.arrays import Mask, Matrix, mean_of_known, ratio
 from hts_core.errors import counted
-from hts_core.history.calendar import infer_calendar, show_date
+from hts_core.history.calendar import show_date
 from hts_core.structure.labels import describe, describe_some, locate
-from hts_core.tables import other_keys, read_rows
 
 SHOWN = 5
 # A series smaller than this share of all together has its revisions measured against the share.
@@ -26,14 +25,6 @@ class Edition:
     frequency: str
     dates: pd.DatetimeIndex
     values: Matrix
-
-    @classmethod
-    def of(cls, table: pd.DataFrame) -> "Edition":
-        rows = read_rows(table, "history", other_keys(table, ()), "value")
-        calendar, period = infer_calendar(rows.dates)
-        dates = calendar.dates(0, period[-1] + 1)
-        dates = dates if dates.tz is None else dates.tz_convert(None)
-        return cls(rows.labels, calendar.frequency, dates, rows.spread(period[rows.date]))
 
 
 @dataclass(frozen=True)

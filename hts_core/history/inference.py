@@ -6,17 +6,13 @@ from hts_core.errors import InputError
 from hts_core.history.subtotals import TOTAL_LABEL
 from hts_core.structure import Structure
 from hts_core.structure.hierarchy import is_leaf
-from hts_core.structure.labels import identify
-from hts_core.tables import other_keys, require_columns
 
 
-def infer_structure(table: pd.DataFrame) -> tuple[Structure, str]:
-    """The structure, and a note that says what was chosen and why; empty for a table without keys."""
-    require_columns(table, "history", ["date", "value"])
-    keys = other_keys(table, ())
-    if not keys or table.empty:
+def infer_structure(labels: pd.DataFrame) -> tuple[Structure, str]:
+    """The structure, and a note that says what was chosen and why; empty for series without keys."""
+    if labels.empty:
         return Structure(), ""
-    _, labels = identify(table, keys)
+    keys = list(labels.columns)
     called_total = labels.apply(lambda column: column.str.fullmatch(TOTAL_LABEL)).any(axis=1)
     labels = labels if called_total.all() else labels[~called_total]
     leaves = labels[is_leaf(labels)]

@@ -5,7 +5,7 @@ import pandas as pd
 
 from hts_core.arrays import Matrix
 from hts_core.errors import counted, some
-from hts_core.history.gaps import fill, lives
+from hts_core.history.gaps import fill, series_extents
 from hts_core.history.panel import History
 from hts_core.structure.labels import describe
 
@@ -18,9 +18,9 @@ _CELLS_AT_ONCE = 2**19
 
 def outlier_notes(history: History) -> list[str]:
     """Series that are short, or zero in over a quarter of their periods, are not looked at."""
-    observed, life = history.observed, lives(history.observed, history.closed_after)
+    observed, extent = history.observed, series_extents(history.observed, history.closed_after)
     known = (~np.isnan(observed)).sum(axis=1)
-    spans = pd.DataFrame({"first": life.first, "last": life.last})
+    spans = pd.DataFrame({"first": extent.first, "last": extent.last})
     spans = spans[(known >= 2 * _WINDOW) & (4 * (observed == 0).sum(axis=1) <= known)]
     count, found = 0, []
     for (first, last), group in spans.groupby(["first", "last"]):
@@ -40,7 +40,7 @@ def outlier_notes(history: History) -> list[str]:
 
 def _scores(observed: Matrix, season: int) -> Matrix:
     """For series that all have a value at both ends."""
-    y = fill(observed, lives(observed, closed_after=1))
+    y = fill(observed, series_extents(observed, closed_after=1))
     np.log(y, out=y, where=y.min(axis=1, keepdims=True) > 0)
     periods = y.shape[1]
     if season > 1 and periods >= 3 * season:

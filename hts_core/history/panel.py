@@ -1,17 +1,16 @@
 """The history of a hierarchy, and what was known of it at any origin."""
 
 from dataclasses import dataclass
-from typing import Literal
 
 import numpy as np
 import pandas as pd
 
 from hts_core.arrays import Mask, Matrix, Sparse
+from hts_core.config import Missing
 from hts_core.history.calendar import Calendar
-from hts_core.history.gaps import fill, lives
+from hts_core.history.gaps import fill, series_extents
 from hts_core.structure import Hierarchy
 
-Missing = Literal["interpolate", "missing", "zero"]
 _CANCELLED = 1e-13
 
 
@@ -58,11 +57,11 @@ class History:
             values = _sums(parts, np.where(absent, 0.0, observed))
             return Window(values, np.ones(values.shape, dtype=bool))
 
-        life = lives(observed, self.closed_after)
+        extent = series_extents(observed, self.closed_after)
         reported = abs(parts) @ (~absent).astype(np.float32) > 0
         visible = reported.copy() if self.missing == "missing" else _between_first_and_last(reported)
-        visible[abs(parts) @ ~life.closed == 0] = False
-        return Window(np.where(visible, _sums(parts, fill(observed, life)), np.nan), reported & visible)
+        visible[abs(parts) @ ~extent.closed == 0] = False
+        return Window(np.where(visible, _sums(parts, fill(observed, extent)), np.nan), reported & visible)
 
     def actuals(self, origin: int, horizon: int) -> Matrix:
         """What came after `origin`, to score forecasts on; NaN where none of a node's series has a value."""
@@ -70,7 +69,7 @@ class History:
         absent = np.isnan(observed)
         if self.missing == "zero" or not absent.any():
             return _sums(self.parts, np.nan_to_num(observed))
-        filled = fill(self.observed, lives(self.observed, self.closed_after))[:, origin : origin + horizon]
+        filled = fill(self.observed, series_extents(self.observed, self.closed_after))[:, origin : origin + horizon]
         return np.where(abs(self.parts) @ ~absent > 0, _sums(self.parts, filled), np.nan)
 
 

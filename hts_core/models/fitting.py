@@ -1,7 +1,6 @@
 """Fit one model to many series, at one origin or at several."""
 
 import json
-import os
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
@@ -12,14 +11,15 @@ import numpy as np
 import pandas as pd
 
 from hts_core.arrays import Matrix
+from hts_core.frames.regressors import Regressors
 from hts_core.history import Calendar, History, Window
-from hts_core.models.diagnostics import ljung_box
-from hts_core.models.regressors import Regressors
-from hts_core.models.series import SeriesFit, fit_series
+from hts_core.models.local.series import SeriesFit, fit_series
 from hts_core.models.surroundings import Parts, Surroundings
 from hts_core.registry.catalogue import Choice
 from hts_core.registry.models import needs_parts
+from hts_core.residuals import ljung_box
 from hts_core.structure import Hierarchy
+from hts_core.threads import cores
 
 # About a third of a second of ETS: long beside the cost of a task, short enough to share out evenly.
 CELLS_IN_A_BATCH = 2**15
@@ -59,10 +59,6 @@ class Fits:
             if_all([batch.variances for batch in batches]),
             if_all([batch.cycle_errors for batch in batches]),
         )
-
-
-def cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 def batches(nodes: int, periods: int, fewest: int = 4) -> list[slice]:
@@ -196,8 +192,8 @@ def gathered(fits: Sequence[SeriesFit], window: Window, season: int, cycle: int)
     ]
     models = pd.DataFrame(rows, columns=["model", "form", "parameters", "fallback", "outliers"], dtype="str")
     models.insert(4, "ljung_box_p", ljung_box(residuals, season, np.array([fit.lag_terms for fit in fits])))
-    ahead, spread = np.array([fit.ahead for fit in fits]), np.array([fit.spread for fit in fits])
-    return Fits(ahead, residuals, models, spread, _cycle_errors(fits, window, cycle) if cycle else None)
+    mean, variance = np.array([fit.mean for fit in fits]), np.array([fit.variance for fit in fits])
+    return Fits(mean, residuals, models, variance, _cycle_errors(fits, window, cycle) if cycle else None)
 
 
 def _cycle_errors(fits: Sequence[SeriesFit], window: Window, cycle: int) -> Matrix:

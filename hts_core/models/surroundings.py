@@ -6,9 +6,9 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from hts_core.arrays import Mask, Matrix, Sparse
+from hts_core.frames.regressors import Regressors
 from hts_core.history import Calendar, History
 from hts_core.models.interface import Context
-from hts_core.models.regressors import Regressors
 from hts_core.registry.catalogue import Choice
 from hts_core.registry.models import at_level, takes_regressors
 

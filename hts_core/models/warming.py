@@ -10,12 +10,12 @@ import numpy as np
 import pandas as pd
 
 from hts_core.history import Calendar
-from hts_core.models.fitting import cores
 from hts_core.models.interface import Context
-from hts_core.models.series import fit_series
+from hts_core.models.local.series import fit_series
 from hts_core.registry.catalogue import Choice
 from hts_core.registry.custom import is_custom
 from hts_core.registry.models import members, within
+from hts_core.threads import cores
 
 # The options that decide which kernels a model runs.
 _KERNEL_OPTIONS = ("engine", "multiplicative_trend", "form")
@@ -25,7 +25,7 @@ _APART = "arima"
 
 def warm_up(models: Sequence[Choice], compiling: Callable[[], None] | None = None) -> None:
     """If this installation has yet to compile a kernel, `compiling` is called first."""
-    from hts_core.models.kernel import on_compiling
+    from hts_core.models._numba.kernel import on_compiling
 
     ours = [one for outer in models for one in within(outer) if not is_custom(one.name) and not members(one)]
     is_loading_others = True

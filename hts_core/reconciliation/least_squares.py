@@ -7,12 +7,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from hts_core.reconciliation.covariance import LEAST_SHRINKAGE, ErrorSample, error_sample, shrunk_covariance
+from hts_core.arrays import LEAST_SHRINKAGE, DiagonalPlusLowRank
+from hts_core.reconciliation.covariance.cycles import CycleErrors, in_every_block
+from hts_core.reconciliation.covariance.sample import ErrorSample, error_sample, shrunk_covariance
 from hts_core.reconciliation.optimum import optimum
-from hts_core.reconciliation.over_time.blocks import in_every_block
-from hts_core.reconciliation.over_time.errors import CycleErrors
 from hts_core.reconciliation.problem import Problem, Solution
-from hts_core.reconciliation.solvers.program import DiagonalPlusLowRank
 from hts_core.reconciliation.solvers.projection import SingularCovariance
 
 

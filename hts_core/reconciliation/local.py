@@ -6,11 +6,11 @@ from typing import Annotated
 import numpy as np
 from pydantic import Field, PositiveInt
 
-from hts_core.arrays import Matrix, ratio
+from hts_core.arrays import ratio
 from hts_core.reconciliation.least_squares import mint_shrink
 from hts_core.reconciliation.problem import Problem, Solution
+from hts_core.residuals import local_sizes
 
-_SHORTEST_HALF_LIFE = 12
 _CLIP = 3.0
 
 
@@ -33,22 +33,3 @@ def mint_summed(problem: Problem, *, periods: PositiveInt = 3) -> Solution:
     for lag in range(1, min(periods, filled.shape[1])):
         sums[:, lag:] += filled[:, :-lag]
     return mint_local(replace(problem, residuals=np.where(np.isnan(residuals), np.nan, sums)))
-
-
-def local_sizes(residuals: Matrix, half_life: float | None = None) -> Matrix:
-    """The root mean square about each period, under weights that halve every `half_life` periods either way.
-
-    By default that is 12 periods, or a twentieth of them all if that is more.
-    """
-    # Importing this takes as long as the rest of the package.
-
-    # Slow to import, and a run that reuses its stages never gets here.
-    from scipy.signal import lfilter
-
-    decay = 0.5 ** (1 / (half_life or max(_SHORTEST_HALF_LIFE, residuals.shape[1] / 20)))
-
-    def smoothed(values: Matrix) -> Matrix:
-        forwards, backwards = (lfilter([1.0], [1.0, -decay], way) for way in (values, values[:, ::-1]))
-        return forwards + backwards[:, ::-1] - values
-
-    return np.sqrt(ratio(smoothed(np.nan_to_num(residuals) ** 2), smoothed(1.0 - np.isnan(residuals)), 0.0))

@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from hts_core.arrays import Mask, Matrix
+from hts_core.arrays import DiagonalPlusLowRank, Mask, Matrix
 from hts_core.errors import SolverError
 from hts_core.reconciliation.conflicts import refuse_conflicts
 from hts_core.reconciliation.problem import Problem, Solution
 from hts_core.reconciliation.solvers.linear import contradiction
-from hts_core.reconciliation.solvers.program import DiagonalPlusLowRank, Equations, Program
+from hts_core.reconciliation.solvers.program import Equations, Program
 from hts_core.reconciliation.solvers.projection import SingularCovariance
 from hts_core.reconciliation.solvers.squares import least_squares
 from hts_core.structure.labels import describe_some

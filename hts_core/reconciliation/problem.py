@@ -1,19 +1,17 @@
 """What a reconciliation method is given, and what it gives back."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, Literal, Protocol
+from typing import Any, Literal, Protocol
 
 import numpy as np
 
-from hts_core.arrays import Mask, Matrix, Vector
+from hts_core.arrays import DiagonalPlusLowRank, Mask, Matrix, Vector
 from hts_core.errors import InputError
-from hts_core.reconciliation.given.bounds import Bounds
-from hts_core.reconciliation.solvers.program import DiagonalPlusLowRank
+from hts_core.frames.bounds import Bounds
+from hts_core.reconciliation.learned.training_set import TrainingSet, learn_in_threads
 from hts_core.structure import Hierarchy
-
-if TYPE_CHECKING:
-    from hts_core.reconciliation.learned.lesson import Lesson
 
 Training = Literal["fitted", "rolling", "refitted"]
 
@@ -24,7 +22,7 @@ class Trainer(Protocol):
     def past_forecasts(self, training: Training, window: int | None) -> tuple[Matrix, list[str]]:
         """Base forecasts in the shape of the problem's history, NaN where there are none; and notes."""
 
-    def learn(self, lesson: "Lesson") -> Matrix:
+    def learn(self, training_set: TrainingSet) -> Matrix:
         """The forecasts of all the lesson's leaves."""
 
 
@@ -101,3 +99,17 @@ class Solution:
 
     leaves: Matrix
     diagnostics: dict[str, Any] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class GivenRows:
+    """Past forecasts that came with the base forecasts. They are lined up only if a method asks."""
+
+    rows: Callable[[], Matrix]
+
+    def past_forecasts(self, training: Training, window: int | None) -> tuple[Matrix, list[str]]:
+        note = f"No model is at hand to make {training} forecasts, so the rows are those of the residuals table."
+        return self.rows(), [] if training == "fitted" else [note]
+
+    def learn(self, training_set: TrainingSet) -> Matrix:
+        return learn_in_threads(training_set)

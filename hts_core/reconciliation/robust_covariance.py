@@ -6,10 +6,10 @@ from typing import Annotated
 import numpy as np
 from pydantic import Field, NonNegativeInt
 
-from hts_core.reconciliation.covariance import error_sample
+from hts_core.reconciliation.covariance.sample import error_sample
+from hts_core.reconciliation.covariance.subsets import Criterion, least_determinant, least_volume, regular_rows
 from hts_core.reconciliation.least_squares import mint_sample, mint_shrink
 from hts_core.reconciliation.problem import Problem, Solution
-from hts_core.reconciliation.subsets import Criterion, least_determinant, least_volume, regular_rows
 
 Fraction = Annotated[float, Field(ge=0.5, le=1)]
 _FEWEST_PERIODS = 4

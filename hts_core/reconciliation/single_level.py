@@ -10,7 +10,7 @@ import numpy as np
 
 from hts_core.arrays import Indices, Matrix, mean_of_known, ratio
 from hts_core.errors import InputError
-from hts_core.reconciliation.paths import ancestors_at, descend, level_keys
+from hts_core.reconciliation.descent import ancestors_at, descend, level_keys
 from hts_core.reconciliation.problem import Problem, Solution
 from hts_core.structure.labels import describe_some
 
@@ -44,7 +44,7 @@ def middle_out(
     """Keep the base forecasts of `level`, by default the first below the total."""
     hierarchy, base = problem.hierarchy, _base(problem)
     structure = hierarchy.structure
-    if hierarchy.is_own:
+    if hierarchy.is_custom:
         raise InputError(
             f"{problem.method} splits totals along a structure's levels, and an aggregation matrix has none. "
             "Use bottom_up, or a least-squares, robust or learned method."

@@ -5,11 +5,11 @@ from typing import Annotated, Any
 import numpy as np
 from pydantic import AfterValidator
 
+from hts_core.arrays import DiagonalPlusLowRank
 from hts_core.errors import InputError, suggest
-from hts_core.reconciliation.given.nodes import by_node, plain_option
-from hts_core.reconciliation.over_time.errors import CycleErrors
+from hts_core.frames.nodes import by_node, plain_option
+from hts_core.reconciliation.covariance.cycles import CycleErrors
 from hts_core.reconciliation.problem import Problem
-from hts_core.reconciliation.solvers.program import DiagonalPlusLowRank
 from hts_core.structure.labels import describe
 
 _NAMES = ("equal", "structural", "variance", "covariance")

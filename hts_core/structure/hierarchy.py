@@ -11,9 +11,9 @@ from scipy import sparse
 
 from hts_core.arrays import Indices, Mask, Matrix, Sparse
 from hts_core.errors import InputError
-from hts_core.horizon import Horizon
 from hts_core.limits import MAX_NODES
 from hts_core.structure.expression import Structure
+from hts_core.structure.horizon import Horizon
 from hts_core.structure.labels import containment, describe, identify, locate, patterns
 
 
@@ -22,7 +22,7 @@ class Hierarchy:
     """Nodes in a fixed order: by level from the total down, then by label.
 
     `summing` is nodes x leaves, and `leaves` gives the node of each of its columns. In an uneven tree
-    leaves lie at several levels. `level` holds each node's position in `level_names`. `is_own` marks a user's
+    leaves lie at several levels. `level` holds each node's position in `level_names`. `is_custom` marks a user's
     own matrix, whose weights may be any numbers and whose labels say nothing about what sums what.
     """
 
@@ -32,7 +32,7 @@ class Hierarchy:
     level_names: tuple[str, ...]
     leaves: Indices
     summing: Sparse
-    is_own: bool = False
+    is_custom: bool = False
 
     @classmethod
     def from_labels(cls, structure: Structure, observed: pd.DataFrame) -> "Hierarchy":
@@ -44,6 +44,12 @@ class Hierarchy:
         position = locate(leaves, labels)
         order = np.argsort(position)
         return cls(structure, labels, level, names, position[order], containment(labels, leaves.iloc[order]))
+
+    @classmethod
+    def unrelated(cls, structure: Structure, labels: pd.DataFrame) -> "Hierarchy":
+        """Series without any sums."""
+        every, summing = np.arange(len(labels)), sparse.eye_array(len(labels), format="csr")
+        return cls(structure, labels, np.zeros_like(every), (str(structure),), every, summing, is_custom=True)
 
     def __len__(self) -> int:
         return len(self.labels)

@@ -6,42 +6,42 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from hts_core.arrays import Matrix
+from hts_core.frames.regressors import Regressors
 from hts_core.history import History
-from hts_core.horizon import Horizon
 from hts_core.models.fitting import Fits, View, fit_in_rounds, fit_views, gathered, moved_on
-from hts_core.models.regressors import Regressors
-from hts_core.models.series import UNSEEN
+from hts_core.models.local.series import UNSEEN
 from hts_core.registry.catalogue import Choice
-from hts_core.temporal.models import AtSpan
+from hts_core.structure import Horizon
+from hts_core.temporal.models import ModelAtSpan
 
 
-def fit_blocks(views: Iterable[View], at: AtSpan) -> Iterator[Fits]:
+def fit_blocks(views: Iterable[View], at: ModelAtSpan) -> Iterator[Fits]:
     """Span 1 has a `Fits` for each view. A longer span has one: the first view's, with the forecasts of all."""
     if at.span == 1:
         yield from fit_views(views, at.season, at.steps, at.model, at.cycle)
         return
     walk = moved_on(map(at.view, views), at.season, at.steps, at.model)
     first = gathered(*next(walk), at.season, at.cycle)
-    later = [np.array([fit.ahead for fit in fits]) for fits, _ in walk]
+    later = [np.array([fit.mean for fit in fits]) for fits, _ in walk]
     models = first.models.replace({"fallback": {UNSEEN: "no whole block, so the sum of its periods stands in"}})
     yield replace(first, forecasts=np.hstack([first.forecasts, *later]), models=models)
 
 
 def fit_span(
-    history: History, origins: Sequence[int], ahead: Horizon, span: int, model: Choice, regressors: Regressors
+    history: History, origins: Sequence[int], horizon: Horizon, span: int, model: Choice, regressors: Regressors
 ) -> list[Fits]:
-    """Every node as `fit_blocks` gives it, on all cores. `origins` lie whole cycles apart, as `ahead` is long."""
-    at = AtSpan.of(history, ahead, span, model)
+    """Every node as `fit_blocks` gives it, on all cores. `origins` lie whole cycles apart, as `horizon` is long."""
+    at = ModelAtSpan.of(history, horizon, span, model)
     return fit_in_rounds(
-        history, origins, ahead.periods, at.model, regressors, lambda views: fit_blocks(views, at), span
+        history, origins, horizon.periods, at.model, regressors, lambda views: fit_blocks(views, at), span
     )
 
 
 @dataclass(frozen=True, eq=False)
 class SpanFits:
-    """One model's fits at the first of some origins that share them, by span. `ahead` is whole cycles."""
+    """One model's fits at the first of some origins that share them, by span. `horizon` is whole cycles."""
 
-    ahead: Horizon
+    horizon: Horizon
     by_span: Mapping[int, Fits]
 
     def forecasts(self, number: int, periods: Matrix) -> Matrix:
@@ -49,12 +49,12 @@ class SpanFits:
 
         A series that is too new to have a whole block takes the sum of its periods, and not zero.
         """
-        found = self.ahead.blocks(periods)
-        for span in self.ahead.spans[:-1]:
-            steps = self.ahead.periods // span
+        found = self.horizon.blocks(periods)
+        for span in self.horizon.spans[:-1]:
+            steps = self.horizon.periods // span
             own = self.by_span[span].forecasts[:, number * steps : (number + 1) * steps]
             is_seen = own.any(axis=1) | ~np.isnan(self.by_span[span].residuals).all(axis=1)
-            found[is_seen, self.ahead.columns(span)] = own[is_seen]
+            found[is_seen, self.horizon.columns(span)] = own[is_seen]
         return found
 
     def variances(self) -> Matrix:
@@ -62,10 +62,10 @@ class SpanFits:
 
     def cycle_errors(self) -> Matrix:
         """Nodes x (cycles x the blocks of a cycle)."""
-        each = [self.by_span[span].cycle_errors for span in self.ahead.spans]
+        each = [self.by_span[span].cycle_errors for span in self.horizon.spans]
         shaped = [
-            errors.reshape(len(errors), -1, self.ahead.cycle // span)
-            for span, errors in zip(self.ahead.spans, each, strict=True)
+            errors.reshape(len(errors), -1, self.horizon.cycle // span)
+            for span, errors in zip(self.horizon.spans, each, strict=True)
             if errors is not None
         ]
         return np.concatenate(shaped, axis=2).reshape(len(shaped[0]), -1)

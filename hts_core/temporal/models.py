@@ -5,27 +5,27 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from hts_core.history import Calendar, History, Window
-from hts_core.horizon import Horizon
 from hts_core.models.fitting import View
 from hts_core.models.interface import Context
 from hts_core.registry.catalogue import Choice, Named
 from hts_core.registry.models import MODELS, as_choice, members
+from hts_core.structure import Horizon
 
 # The options that any model takes, and that therefore outlast a change of model.
 _KEPT = ("season", "transform", "levels")
 
 
 @dataclass(frozen=True)
-class AtSpan:
+class ModelAtSpan:
     """`model` as it is fitted to blocks of `span` periods, of which a season has `season`."""
 
     span: int
-    ahead: Horizon
+    horizon: Horizon
     season: int
     model: Choice
 
     @classmethod
-    def of(cls, history: History, ahead: Horizon, span: int, model: Choice) -> "AtSpan":
+    def of(cls, history: History, horizon: Horizon, span: int, model: Choice) -> "ModelAtSpan":
         calendar = replace(history.calendar, step=history.calendar.step * span)
         season = history.season // span if history.season % span == 0 else 1
         # Days of hours have weeks, unless the user has ruled seasons out.
@@ -35,30 +35,30 @@ class AtSpan:
         own = options.pop("spans", {}).get(span)
         if own is None and span > 1:
             own = _suited(Choice(model.name, options), span, Context(season, calendar=calendar))
-        return cls(span, ahead, season, Choice(model.name, options) if own is None else as_choice(own))
+        return cls(span, horizon, season, Choice(model.name, options) if own is None else as_choice(own))
 
     @property
     def steps(self) -> int:
-        return self.ahead.periods // self.span
+        return self.horizon.periods // self.span
 
     @property
     def cycle(self) -> int:
         """The blocks in a cycle; 0 without a temporal hierarchy."""
-        return self.ahead.cycle // self.span if self.ahead.is_temporal else 0
+        return self.horizon.cycle // self.span if self.horizon.is_temporal else 0
 
     def view(self, view: View) -> View:
         """Periods before the first whole block are left out, and a block with a hidden period is hidden."""
         (window, around), span = view, self.span
         if span == 1:
             return view
-        calendar, means = around.calendar, replace(self.ahead, is_mean=True)
+        calendar, means = around.calendar, replace(self.horizon, is_mean=True)
         if calendar is not None:
             calendar = Calendar(
                 calendar.unit, calendar.step * span, calendar.dates(window.values.shape[1] % span, 1)[0]
             )
         regressors = {name: means.ending_blocks(values, span) for name, values in around.regressors.items()}
         reported = means.ending_blocks(window.reported.astype(float), span) > 0
-        blocks = Window(self.ahead.ending_blocks(window.values, span), reported)
+        blocks = Window(self.horizon.ending_blocks(window.values, span), reported)
         return blocks, replace(around, calendar=calendar, regressors=regressors)
 
 

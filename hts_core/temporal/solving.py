@@ -7,57 +7,69 @@ from typing import Any
 
 import numpy as np
 
-from hts_core.arrays import Indices, Matrix
-from hts_core.horizon import Horizon
-from hts_core.reconciliation import Coherent, solve
-from hts_core.reconciliation.given.bounds import Bounds
+from hts_core.arrays import DiagonalPlusLowRank, Indices, Matrix
+from hts_core.frames.bounds import Bounds
 from hts_core.reconciliation.problem import Problem
+from hts_core.reconciliation.solve import Coherent, solve
 from hts_core.registry.catalogue import Choice
-from hts_core.structure.cross_temporal import cross
+from hts_core.registry.methods import METHODS
+from hts_core.structure import Hierarchy, Horizon
+from hts_core.temporal.hierarchy import cross
 
 
 @dataclass(frozen=True, eq=False)
-class OverSpans:
+class TemporalProblem:
     """`parts` are the problems to solve, in sums: the whole cycles, and any that the horizon cuts short.
 
-    Each comes with its columns of `ahead`, as blocks x cycles.
+    Each comes with its columns of `horizon`, as blocks x cycles.
     """
 
-    ahead: Horizon
+    horizon: Horizon
     bounds: Bounds | None
     parts: Sequence[tuple[Problem, Indices]]
 
     @classmethod
-    def of(cls, given: Problem, ahead: Horizon) -> "OverSpans":
-        """`given` has the columns of `ahead` in its base forecasts and bounds, and single periods in its history.
+    def of(cls, given: Problem, horizon: Horizon) -> "TemporalProblem":
+        """`given` has the columns of `horizon` in its base forecasts and bounds, and single periods in its history.
 
         Its residuals are nodes x (cycles x the blocks of a cycle).
         """
-        whole, rest = divmod(ahead.periods, ahead.cycle)
-        pieces = [(ahead.cycle, np.arange(whole))] if whole else []
+        whole, rest = divmod(horizon.periods, horizon.cycle)
+        pieces = [(horizon.cycle, np.arange(whole))] if whole else []
         if rest:
             pieces.append((rest, np.array([whole])))
         parts = []
         for periods, cycles in pieces:
-            cycle = replace(ahead, periods=periods)
-            columns = ahead.column_of(cycle.span[:, None], cycle.start[:, None] + ahead.cycle * cycles)
+            cycle = replace(horizon, periods=periods)
+            columns = horizon.column_of(cycle.span[:, None], cycle.start[:, None] + horizon.cycle * cycles)
             parts.append((_crossed(given, cycle, columns), columns))
-        return cls(ahead, given.bounds, parts)
+        return cls(horizon, given.bounds, parts)
 
 
-def solve_spans(problems: Sequence[OverSpans], method: Choice) -> list[Coherent]:
+def solve_spans(problems: Sequence[TemporalProblem], method: Choice) -> list[Coherent]:
     """`problems` are at origins that share a fit. The first one's residuals serve all, which are solved at once."""
     return [one for _, alike in groupby(problems, _kind) for one in _together(problems[0], list(alike), method)]
 
 
-def summed(in_periods: Problem, ahead: Horizon, method: Choice) -> Coherent:
+def solve_unrelated(problem: Problem, horizon: Horizon, method: Choice) -> Coherent:
+    """Series without sums must not inform each other's covariance, scale or λ, so most methods take them singly."""
+    if METHODS.entry(method.name).separable and "auto" not in method.options.values():
+        return solve_spans([TemporalProblem.of(problem, horizon)], method)[0]
+    each = [
+        solve_spans([TemporalProblem.of(_only(problem, [node]), horizon)], method)[0]
+        for node in range(len(problem.base))
+    ]
+    return Coherent(np.vstack([one.forecasts for one in each]), _merged([one.diagnostics for one in each]))
+
+
+def summed(in_periods: Problem, horizon: Horizon, method: Choice) -> Coherent:
     """For a method that splits or learns across series, and knows nothing of time."""
     coherent = solve(in_periods, method)
     notes = [*coherent.diagnostics["notes"], "Single periods were reconciled, and longer spans follow from them."]
-    return Coherent(ahead.blocks(coherent.forecasts), {**coherent.diagnostics, "notes": notes})
+    return Coherent(horizon.blocks(coherent.forecasts), {**coherent.diagnostics, "notes": notes})
 
 
-def merged(diagnostics: Sequence[dict[str, Any]]) -> dict[str, Any]:
+def _merged(diagnostics: Sequence[dict[str, Any]]) -> dict[str, Any]:
     """Of problems that were solved apart: all the notes, the sum of each count, the median of any other number."""
     found: dict[str, Any] = {}
     for name in dict.fromkeys(name for one in diagnostics for name in one):
@@ -71,24 +83,24 @@ def merged(diagnostics: Sequence[dict[str, Any]]) -> dict[str, Any]:
     return found
 
 
-def _kind(problem: OverSpans) -> object:
+def _kind(problem: TemporalProblem) -> object:
     """What problems must have in common to be solved side by side."""
     return [(part.nonnegative, part.active_leaves.tobytes()) for part, _ in problem.parts]
 
 
-def _together(first: OverSpans, problems: Sequence[OverSpans], method: Choice) -> Iterator[Coherent]:
-    ahead, nodes = first.ahead, len(first.parts[0][0].hierarchy.across)
-    forecasts, diagnostics = np.empty((len(problems), nodes, len(ahead))), []
+def _together(first: TemporalProblem, problems: Sequence[TemporalProblem], method: Choice) -> Iterator[Coherent]:
+    horizon, nodes = first.horizon, len(first.parts[0][0].hierarchy.across)
+    forecasts, diagnostics = np.empty((len(problems), nodes, len(horizon))), []
     for at, (part, columns) in enumerate(first.parts):
         joined = _side_by_side([problem.parts[at][0] for problem in problems])
         coherent = solve(replace(joined, residuals=part.residuals), method)
         by_origin = coherent.forecasts.reshape(nodes, len(columns), len(problems), -1)
         forecasts[:, :, columns] = np.moveaxis(by_origin, 2, 0)
         diagnostics.append(coherent.diagnostics)
-    for problem, values in zip(problems, forecasts / _to_sums(ahead), strict=True):
+    for problem, values in zip(problems, forecasts / _to_sums(horizon), strict=True):
         # A mean that is held at a bound comes back from its sum with rounding.
         bounds = problem.bounds
-        yield Coherent(np.clip(values, bounds.lower, bounds.upper) if bounds else values, merged(diagnostics))
+        yield Coherent(np.clip(values, bounds.lower, bounds.upper) if bounds else values, _merged(diagnostics))
 
 
 def _side_by_side(problems: Sequence[Problem]) -> Problem:
@@ -101,9 +113,9 @@ def _side_by_side(problems: Sequence[Problem]) -> Problem:
     return replace(first, base=base, bounds=joined, own_steps=first.base.shape[1])
 
 
-def _to_sums(ahead: Horizon) -> Indices:
+def _to_sums(horizon: Horizon) -> Indices:
     """What turns each column into a sum of its periods."""
-    return ahead.span if ahead.is_mean else np.ones(len(ahead), dtype=np.intp)
+    return horizon.span if horizon.is_mean else np.ones(len(horizon), dtype=np.intp)
 
 
 def _crossed(given: Problem, cycle: Horizon, columns: Indices) -> Problem:
@@ -126,3 +138,16 @@ def _crossed(given: Problem, cycle: Horizon, columns: Indices) -> Problem:
         bounds = Bounds(limits.dates[columns[0]], lower, upper)
     hierarchy, base = cross(given.hierarchy, cycle), in_rows(given.base[:, columns])
     return replace(given, hierarchy=hierarchy, base=base, residuals=residuals, history=history, bounds=bounds)
+
+
+def _only(problem: Problem, nodes: list[int]) -> Problem:
+    hierarchy, bounds, covariance = problem.hierarchy, problem.bounds, problem.covariance
+    return replace(
+        problem,
+        hierarchy=Hierarchy.unrelated(hierarchy.structure, hierarchy.labels.iloc[nodes].reset_index(drop=True)),
+        base=problem.base[nodes],
+        residuals=None if problem.residuals is None else problem.residuals[nodes],
+        history=None if problem.history is None else problem.history[nodes],
+        bounds=bounds and replace(bounds, lower=bounds.lower[nodes], upper=bounds.upper[nodes]),
+        covariance=covariance and DiagonalPlusLowRank.of_variances(covariance.variances[nodes]),
+    )

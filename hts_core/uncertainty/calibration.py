@@ -6,7 +6,7 @@ import numpy as np
 from scipy.special import ndtri, stdtrit
 
 from hts_core.arrays import Indices, Matrix, Vector, mean_of_known
-from hts_core.evaluation.backtest_cells import Cells
+from hts_core.history.origins import BacktestIndex
 
 # The evidence at which a backtest counts as much as what it corrects.
 _EVEN = 8.0
@@ -18,10 +18,10 @@ _MOST_ERRORS = 50_000
 
 @dataclass(frozen=True, eq=False)
 class Calibration:
-    """`misses` (origins x nodes x columns) are the absolute errors over their deviations, NaN if there is none."""
+    """`standardized_errors` (origins x nodes x columns) are absolute errors over their standard deviations, or NaN."""
 
-    cells: Cells
-    misses: Matrix
+    index: BacktestIndex
+    standardized_errors: Matrix
     level: Indices
 
     def widths(self, origin: int, coverages: Vector) -> Matrix:
@@ -30,26 +30,26 @@ class Calibration:
         The prior quantiles move towards those of all the errors at a span, and these towards each level's own,
         by as much as there is evidence. A trend over the steps corrects a model that is wrong about their growth.
         """
-        ahead, known, scored = self.cells.ahead, self.cells.known_at(origin), self.cells.periods_known_at(origin)
+        horizon, known, scored = self.index.horizon, self.index.known_at(origin), self.index.periods_known_at(origin)
         levels, prior = int(self.level.max()) + 1, np.log(stdtrit(_FREEDOM, 0.5 + coverages / 2))
-        logs = np.tile(prior[:, None, None], (1, levels, len(ahead)))
+        logs = np.tile(prior[:, None, None], (1, levels, len(horizon)))
         # However many series there are, a calm year says little about the next: the prior counts as one horizon.
-        horizons = scored / ahead.periods
+        horizons = scored / horizon.periods
         # The latest errors are enough, and the most telling.
-        latest = slice(-max(_MOST_ERRORS // len(self.level), len(ahead)), None)
-        for span in ahead.spans:
-            columns = ahead.columns(span)
+        latest = slice(-max(_MOST_ERRORS // len(self.level), len(horizon)), None)
+        for span in horizon.spans:
+            columns = horizon.columns(span)
             origins, steps = (which[latest] for which in np.nonzero(known[:, columns]))
             if not len(origins):
                 continue
-            misses = self.misses[origins, :, columns.start + steps]
+            errors = self.standardized_errors[origins, :, columns.start + steps]
             # Errors within one horizon are much alike.
-            periods = scored / np.sqrt(ahead.periods * span)
-            growth = _growth(misses, steps, ahead.periods // span, periods)
-            misses = misses / np.exp(growth[steps, None])
-            pooled = _moved(prior, misses, coverages, periods)
+            periods = scored / np.sqrt(horizon.periods * span)
+            growth = _growth(errors, steps, horizon.periods // span, periods)
+            errors = errors / np.exp(growth[steps, None])
+            pooled = _moved(prior, errors, coverages, periods)
             for level in range(levels):
-                own = _moved(pooled, misses[:, self.level == level], coverages, periods)
+                own = _moved(pooled, errors[:, self.level == level], coverages, periods)
                 mixed = np.log((np.exp(2 * prior) + horizons * np.exp(2 * own)) / (1 + horizons)) / 2
                 logs[:, level, columns] = mixed[:, None] + growth
         return np.exp(logs)
@@ -59,37 +59,37 @@ def normal_widths(coverages: Vector) -> Vector:
     return ndtri(0.5 + coverages / 2)
 
 
-def _growth(misses: Matrix, steps: Indices, count: int, periods: float) -> Vector:
-    """How the logarithm of a miss departs from its mean at each of `count` steps: a line in that of the step.
+def _growth(errors: Matrix, steps: Indices, count: int, periods: float) -> Vector:
+    """How the logarithm of an error departs from its mean at each of `count` steps: a line in that of the step.
 
-    `steps` are those of the rows of `misses`, counted from 0.
+    `steps` are those of the rows of `errors`, counted from 0.
     """
-    sizes = mean_of_known(np.minimum(misses, _MOST), axis=1)
+    sizes = mean_of_known(np.minimum(errors, _MOST), axis=1)
     usable = sizes > 0
     cells = np.bincount(steps[usable])
     if len(seen := np.flatnonzero(cells)) < 2:
         return np.zeros(count)
-    # Means over the origins first, since the logarithm of a single small miss is erratic.
+    # Means over the origins first, since the logarithm of a single small error is erratic.
     means, weights = np.bincount(steps[usable], sizes[usable])[seen] / cells[seen], cells[seen] / cells.sum()
     x = np.log1p(np.minimum(np.arange(count), seen[-1]))
     x -= weights @ x[seen]
     slope = (weights * x[seen]) @ np.log(means) / (weights @ x[seen] ** 2)
-    return np.clip(slope, -0.5, 0.5) * _trust(misses, periods) * x
+    return np.clip(slope, -0.5, 0.5) * _trust(errors, periods) * x
 
 
-def _moved(prior: Vector, misses: Matrix, coverages: Vector, periods: float) -> Vector:
-    """Logarithms of widths, moved towards those that would have covered `misses` (cells x nodes)."""
-    sample, normal = np.sort(misses[~np.isnan(misses)]), normal_widths(coverages)
+def _moved(prior: Vector, errors: Matrix, coverages: Vector, periods: float) -> Vector:
+    """Logarithms of widths, moved towards those that would have covered `errors` (cells x nodes)."""
+    sample, normal = np.sort(errors[~np.isnan(errors)]), normal_widths(coverages)
     if not len(sample):
         return prior
     # numpy's own quantile takes five times as long, and a long backtest needs many thousands.
     shares, below = np.modf(coverages * (len(sample) - 1))
     low, high = (sample.take(below.astype(np.intp) + more, mode="clip") for more in (0, 1))
     found = np.clip(low + shares * (high - low), _LEAST * normal, _MOST * normal)
-    return prior + _trust(misses, periods) * (np.log(found) - prior)
+    return prior + _trust(errors, periods) * (np.log(found) - prior)
 
 
-def _trust(misses: Matrix, periods: float) -> float:
+def _trust(errors: Matrix, periods: float) -> float:
     """From 0 to 1. Series share their shocks, so a hundred tell about ten times as much as one."""
-    evidence = periods * np.sqrt(np.count_nonzero(~np.isnan(misses).all(axis=0)))
+    evidence = periods * np.sqrt(np.count_nonzero(~np.isnan(errors).all(axis=0)))
     return float(evidence / (evidence + _EVEN))

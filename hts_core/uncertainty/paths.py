@@ -6,21 +6,21 @@ from dataclasses import replace
 import numpy as np
 from scipy import fft
 
-from hts_core.arrays import Matrix, mean_of_known, ratio
+from hts_core.arrays import Matrix, ratio
 from hts_core.errors import InputError
-from hts_core.horizon import Horizon
-from hts_core.reconciliation import solve
-from hts_core.reconciliation.local import local_sizes
 from hts_core.reconciliation.problem import Problem
+from hts_core.reconciliation.solve import solve
 from hts_core.registry.catalogue import Choice
-from hts_core.temporal.solving import OverSpans, solve_spans
-from hts_core.uncertainty.spread import Spread
+from hts_core.residuals import local_sizes, standardized
+from hts_core.structure import Horizon
+from hts_core.temporal.solving import TemporalProblem, solve_spans
+from hts_core.uncertainty.moments import ForecastMoments
 
 MOST_VALUES = 200_000_000
 _VALUES_AT_ONCE = 2_000_000
 # With fewer residuals than this, drawing from them gives too few different values.
 _FEWEST_RESIDUALS = 8
-_BY_LEEWAY = Choice("wls_var")
+_BY_VARIANCE = Choice("wls_var")
 
 
 def check_size(key: str, count: int, cells: int) -> None:
@@ -31,26 +31,28 @@ def check_size(key: str, count: int, cells: int) -> None:
         )
 
 
-def sample_paths(around: Problem, ahead: Horizon, spread: Spread, deviations: Matrix, count: int, seed: int) -> Matrix:
-    """`count` x nodes x columns, about the base of `around` and within its limits, with about these `deviations`.
+def sample_paths(
+    around: Problem, horizon: Horizon, moments: ForecastMoments, std: Matrix, count: int, seed: int
+) -> Matrix:
+    """`count` x nodes x columns, about the base of `around` and within its limits, with about these `std`.
 
     All nodes get the residuals of the same past period, and so keep their correlation.
     """
-    centre, deviations = around.base[:, ahead.columns(1)], deviations[:, ahead.columns(1)]
-    chunks = _errors(spread, count, np.random.default_rng(seed), max(1, _VALUES_AT_ONCE // centre.size))
-    scales = ratio(deviations, spread.reach, 0.0)
+    mean, std = around.base[:, horizon.columns(1)], std[:, horizon.columns(1)]
+    chunks = _errors(moments, count, np.random.default_rng(seed), max(1, _VALUES_AT_ONCE // mean.size))
+    scales = ratio(std, moments.path_std, 0.0)
     # A sum's own model knows best how its error grows, so its parts give way to it more than it to them.
-    leeway = np.sqrt(ratio(np.mean(deviations**2, axis=1), around.hierarchy.summing.power(2).sum(axis=1), 0.0))
-    adding_up = _within_bounds if around.bounds and ahead.is_temporal else _adding_up
-    return np.concatenate([adding_up(around, ahead, leeway[:, None], centre + errors * scales) for errors in chunks])
+    freedom = np.sqrt(ratio(np.mean(std**2, axis=1), around.hierarchy.summing.power(2).sum(axis=1), 0.0))
+    adding_up = _within_bounds if around.bounds and horizon.is_temporal else _adding_up
+    return np.concatenate([adding_up(around, horizon, freedom[:, None], mean + errors * scales) for errors in chunks])
 
 
-def _errors(spread: Spread, count: int, rng: np.random.Generator, at_once: int) -> Iterator[Matrix]:
-    shocks, periods = _shocks(spread.residuals, rng), spread.deviations.shape[1]
+def _errors(moments: ForecastMoments, count: int, rng: np.random.Generator, at_once: int) -> Iterator[Matrix]:
+    shocks, periods = _shocks(moments.residuals, rng), moments.std.shape[1]
     # Every period is drawn equally often at each step, which keeps the paths centred.
     drawn = np.column_stack([rng.permutation(max(count, shocks.shape[1]))[:count] for _ in range(periods)])
     size = fft.next_fast_len(2 * periods - 1, real=True)
-    impulses = fft.rfft(spread.impulses, size)
+    impulses = fft.rfft(moments.impulses, size)
     for first in range(0, count, at_once):
         picked = np.moveaxis(shocks[:, drawn[first : first + at_once] % shocks.shape[1]], 1, 0)
         yield fft.irfft(fft.rfft(picked, size) * impulses, size)[..., :periods]
@@ -62,38 +64,31 @@ def _shocks(residuals: Matrix, rng: np.random.Generator) -> Matrix:
     if residuals.shape[1] < _FEWEST_RESIDUALS:
         residuals = np.full((len(residuals), 100), np.nan)
     # A series that has grown has had larger errors of late, which is no reason for heavy tails.
-    shocks = _standardised(ratio(residuals, local_sizes(residuals)))
+    shocks = standardized(ratio(residuals, local_sizes(residuals)))
     lacking = np.isnan(shocks)
     shocks[lacking] = rng.standard_normal(np.count_nonzero(lacking))
-    return _standardised(shocks)
+    return standardized(shocks)
 
 
-def _standardised(values: Matrix) -> Matrix:
-    centred = values - mean_of_known(values, axis=1)[:, None]
-    sizes = np.sqrt(mean_of_known(centred**2, axis=1))
-    # A constant error, as naive makes on a straight line, differs from its mean by rounding alone.
-    return ratio(centred, np.where(sizes > 1e-9 * mean_of_known(np.abs(values), axis=1), sizes, 0.0)[:, None])
-
-
-def _adding_up(around: Problem, ahead: Horizon, leeway: Matrix, paths: Matrix) -> Matrix:
-    """The nearest paths that add up within the limits, where each node moves in proportion to its `leeway`."""
+def _adding_up(around: Problem, horizon: Horizon, freedom: Matrix, paths: Matrix) -> Matrix:
+    """The nearest paths that add up within the limits, where each node moves in proportion to its `freedom`."""
     hierarchy, bounds, count = around.hierarchy, around.bounds, len(paths)
     if bounds:
-        bounds = bounds.take(np.tile(np.arange(len(ahead)), count))
-    rescales = around.nonnegative and not bounds and not hierarchy.is_own
+        bounds = bounds.take(np.tile(np.arange(len(horizon)), count))
+    rescales = around.nonnegative and not bounds and not hierarchy.is_custom
     nonnegative = around.nonnegative and not rescales
-    problem = Problem(hierarchy, np.hstack(list(paths)), leeway, nonnegative=nonnegative, bounds=bounds)
-    found = solve(problem, _BY_LEEWAY).forecasts
+    problem = Problem(hierarchy, np.hstack(list(paths)), freedom, nonnegative=nonnegative, bounds=bounds)
+    found = solve(problem, _BY_VARIANCE).forecasts
     if rescales:
         found = hierarchy.summing @ _without_negatives(found[hierarchy.leaves])
-    return ahead.blocks(np.moveaxis(found.reshape(len(hierarchy), count, -1), 1, 0))
+    return horizon.blocks(np.moveaxis(found.reshape(len(hierarchy), count, -1), 1, 0))
 
 
-def _within_bounds(around: Problem, ahead: Horizon, leeway: Matrix, paths: Matrix) -> Matrix:
+def _within_bounds(around: Problem, horizon: Horizon, freedom: Matrix, paths: Matrix) -> Matrix:
     """The same, where bounds may hold blocks of periods too."""
-    given = replace(around, residuals=ahead.one_cycle.blocks(np.tile(leeway, ahead.cycle)))
-    problems = [OverSpans.of(replace(given, base=path), ahead) for path in ahead.blocks(paths)]
-    return np.stack([found.forecasts for found in solve_spans(problems, _BY_LEEWAY)])
+    given = replace(around, residuals=horizon.one_cycle.blocks(np.tile(freedom, horizon.cycle)))
+    problems = [TemporalProblem.of(replace(given, base=path), horizon) for path in horizon.blocks(paths)]
+    return np.stack([found.forecasts for found in solve_spans(problems, _BY_VARIANCE)])
 
 
 def _without_negatives(leaves: Matrix) -> Matrix:

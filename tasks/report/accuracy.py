@@ -7,11 +7,11 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from hts_core.evaluation.bands import named
+from hts_core.evaluation.selection import Decision
+from hts_core.frames.output import interval_column
 from hts_core.registry.methods import BASE, Candidate
-from hts_core.selection.rule import Decision
 from hts_core.structure.expression import ALL_LEVELS
-from tasks.report.subject import Subject
+from tasks.report.data import ReportData
 from tasks.report.wording import UNDEFINED, candidate_name, figure, percent
 
 _HEAT_COLUMNS = 24
@@ -72,8 +72,8 @@ def mark_of(candidate: Candidate, decision: Decision) -> str:
     return "as chosen at the time" if candidate == decision.scored_as else ""
 
 
-def leaderboard(subject: Subject) -> Board | None:
-    table, decision = subject.accuracy, subject.outcome.decision
+def leaderboard(report: ReportData) -> Board | None:
+    table, decision = report.accuracy, report.outcome.decision
     table = table[table["step"].isna() & (table["level"] == ALL_LEVELS)]
     columns = [measure for measure in MEASURES if measure.key in table and table[measure.key].notna().any()]
     if not columns:
@@ -91,15 +91,15 @@ def leaderboard(subject: Subject) -> Board | None:
     return Board(columns, rows, int(table["mape_left_out"].max()), int(table["mase_left_out"].max()))
 
 
-def heat_map(subject: Subject) -> dict[str, Any] | None:
+def heat_map(report: ReportData) -> dict[str, Any] | None:
     """Each measure as candidates x levels x columns. In a long horizon a column is the mean of several steps."""
-    table = subject.accuracy[subject.accuracy["step"].notna()]
+    table = report.accuracy[report.accuracy["step"].notna()]
     if table.empty:
         return None
-    width = -(-subject.steps // _HEAT_COLUMNS)
-    spans = [(first, min(first + width - 1, subject.steps)) for first in range(1, subject.steps + 1, width)]
+    width = -(-report.steps // _HEAT_COLUMNS)
+    spans = [(first, min(first + width - 1, report.steps)) for first in range(1, report.steps + 1, width)]
     candidates = list(dict.fromkeys(zip(table["model"], table["method"], strict=True)))
-    levels = subject.level_titles
+    levels = report.level_titles
     measures = table[["mape", "mase"]].assign(change=100 * (table["rel_rmse"] - 1))
     means = measures.groupby([table["model"], table["method"], table["level"], (table["step"] - 1) // width]).mean()
     cells = [(*candidate, level, at) for candidate in candidates for level in levels for at in range(len(spans))]
@@ -107,7 +107,7 @@ def heat_map(subject: Subject) -> dict[str, Any] | None:
     shown = means.astype(object).where(np.isfinite(means), None)
     return {
         "candidates": [candidate_name(*candidate) for candidate in candidates],
-        "published": candidates.index(subject.outcome.decision.scored_as),
+        "published": candidates.index(report.outcome.decision.scored_as),
         "levels": list(levels.values()),
         "columns": [str(first) if first == last else f"{first}–{last}" for first, last in spans],
         "values": {
@@ -118,15 +118,15 @@ def heat_map(subject: Subject) -> dict[str, Any] | None:
     }
 
 
-def coverage(subject: Subject) -> dict[str, Any] | None:
+def coverage(report: ReportData) -> dict[str, Any] | None:
     """For each level, the share of actual values in percent that each interval held."""
-    table = subject.by_level
-    columns = {level: named("coverage", level) for level in subject.limits}
+    table = report.by_level
+    columns = {level: interval_column("coverage", level) for level in report.limits}
     columns = {level: name for level, name in columns.items() if name in table and table[name].notna().any()}
     if not columns:
         return None
     rows = [
         {"name": title, "series": table.at[level, "series"], "held": table.loc[level, list(columns.values())].tolist()}
-        for level, title in subject.level_titles.items()
+        for level, title in report.level_titles.items()
     ]
     return {"aims": list(columns), "rows": rows}

@@ -7,8 +7,8 @@ import numpy as np
 
 from hts_core.arrays import Indices, Mask, Matrix
 from hts_core.errors import counted
-from hts_core.history.gaps import lives
-from tasks.report.subject import Subject
+from hts_core.history.gaps import series_extents
+from tasks.report.data import ReportData
 from tasks.report.wording import figure, percent
 
 
@@ -18,17 +18,17 @@ class Check(NamedTuple):
     is_clear: bool
 
 
-def data_checks(subject: Subject, facts: Mapping[str, Any]) -> list[Check]:
-    """`facts` are the check stage's, and `subject` is of single periods."""
-    outcome = subject.outcome
-    history, ahead, published = outcome.history, outcome.plan.ahead, outcome.published
-    observed, life = history.observed, lives(history.observed, history.closed_after)
-    late = ~life.closed & (life.last < history.periods - 1)
+def data_checks(report: ReportData, facts: Mapping[str, Any]) -> list[Check]:
+    """`facts` are the check stage's, and `report` is of single periods."""
+    outcome = report.outcome
+    history, horizon, published = outcome.history, outcome.plan.horizon, outcome.published
+    observed, extent = history.observed, series_extents(history.observed, history.closed_after)
+    late = ~extent.closed & (extent.last < history.periods - 1)
     checks = [
-        _values("Missing values", life.gaps),
-        _series("Series that start late", life.first > 0),
+        _values("Missing values", extent.gaps),
+        _series("Series that start late", extent.first > 0),
         _series("Series without the latest period", late),
-        _series("Series that have closed", life.closed),
+        _series("Series that have closed", extent.closed),
         _values("Zeros", (observed == 0).sum(axis=1)),
         _values("Negative values", (observed < 0).sum(axis=1)),
     ]
@@ -36,8 +36,8 @@ def data_checks(subject: Subject, facts: Mapping[str, Any]) -> list[Check]:
         checks.append(Check("Revisions of earlier data", f"up to {percent(100 * facts['revision'])}", False))
     if len(history.hierarchy.aggregates):
         checks.append(_adds_up("Forecasts add up across series", history.hierarchy.constraints @ published, published))
-    if ahead.is_temporal:
-        checks.append(_adds_up("Forecasts agree across spans", ahead.blocks(subject.published) - published, published))
+    if horizon.is_temporal:
+        checks.append(_adds_up("Forecasts agree across spans", horizon.blocks(report.published) - published, published))
     return checks
 
 

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hts_core.evaluation.bands import named
-from tasks.report.subject import Subject
+from hts_core.frames.output import interval_column
+from tasks.report.data import ReportData
 from tasks.report.wording import figure, percent, period_names
 
 
@@ -15,63 +15,63 @@ class KeyFigure(NamedTuple):
     details: list[str]
 
 
-def key_figures(subject: Subject) -> list[KeyFigure]:
-    figures = [_forecast(subject, step) for step in sorted({0, subject.steps - 1})]
-    return figures + [found for found in (_error(subject), _gain(subject), _coverage(subject)) if found]
+def key_figures(report: ReportData) -> list[KeyFigure]:
+    figures = [_forecast(report, step) for step in sorted({0, report.steps - 1})]
+    return figures + [found for found in (_error(report), _gain(report), _coverage(report)) if found]
 
 
-def _forecast(subject: Subject, step: int) -> KeyFigure:
-    node, details = subject.total, []
-    value = subject.published[node, step]
-    if change := _change(subject, step, value):
+def _forecast(report: ReportData, step: int) -> KeyFigure:
+    node, details = report.total, []
+    value = report.published[node, step]
+    if change := _change(report, step, value):
         details.append(change)
-    if subject.limits:
-        coverage = min(subject.limits)
-        lower, upper = subject.limits[coverage]
+    if report.limits:
+        coverage = min(report.limits)
+        lower, upper = report.limits[coverage]
         details.append(f"{coverage:g}%: {figure(lower[node, step])} to {figure(upper[node, step])}")
-    return KeyFigure(f"Forecast for {subject.periods()[step]}", figure(value), details)
+    return KeyFigure(f"Forecast for {report.periods()[step]}", figure(value), details)
 
 
-def _change(subject: Subject, step: int, value: float) -> str | None:
+def _change(report: ReportData, step: int, value: float) -> str | None:
     """On the latest actual value at the same point of the season."""
-    history = subject.outcome.history
-    cycle = int(np.lcm(history.season, subject.span)) // subject.span
+    history = report.outcome.history
+    cycle = int(np.lcm(history.season, report.span)) // report.span
     back = cycle - step % cycle
-    if back * subject.span > history.periods:
+    if back * report.span > history.periods:
         return None
-    before = subject.past(slice(subject.total, subject.total + 1), back)[0, 0]
+    before = report.past(slice(report.total, report.total + 1), back)[0, 0]
     if np.isnan(before):
         return None
-    [period] = period_names(history.calendar, history.periods - back * subject.span, 1, subject.span)
+    [period] = period_names(history.calendar, history.periods - back * report.span, 1, report.span)
     if before > 0 and value >= 0:
         return f"{percent(100 * (value / before - 1), signed=True)} on {period}"
     return f"{figure(before)} in {period}"
 
 
-def _error(subject: Subject) -> KeyFigure | None:
-    scores = subject.rows(subject.by_series)
-    mae, mape = scores[["mae", "mape"]].iloc[subject.total] if len(scores) else (np.nan, np.nan)
+def _error(report: ReportData) -> KeyFigure | None:
+    scores = report.rows(report.by_series)
+    mae, mape = scores[["mae", "mape"]].iloc[report.total] if len(scores) else (np.nan, np.nan)
     if np.isnan(mae):
         return None
-    is_own = subject.outcome.history.hierarchy.is_own
-    title = f"Average miss of {subject.name(subject.total) if is_own else 'the total'}"
+    is_custom = report.outcome.history.hierarchy.is_custom
+    title = f"Average miss of {report.name(report.total) if is_custom else 'the total'}"
     # A share of values that are zero, or that change sign, says little.
-    past = subject.past(slice(subject.total, subject.total + 1), subject.recent)
+    past = report.past(slice(report.total, report.total + 1), report.recent)
     if np.isnan(mape) or ((past <= 0).any() and (past >= 0).any()):
         return KeyFigure(title, figure(mae), ["in the backtest"])
     return KeyFigure(title, percent(mape), [f"or {figure(mae)}, in the backtest"])
 
 
-def _gain(subject: Subject) -> KeyFigure | None:
-    change = 100 * (subject.overall("rel_rmse") - 1)
+def _gain(report: ReportData) -> KeyFigure | None:
+    change = 100 * (report.overall("rel_rmse") - 1)
     if np.isnan(change) or abs(change) < 1e-6:
         return None
     value = f"{percent(abs(change))} {'less' if change < 0 else 'more'}"
     return KeyFigure("Error after reconciling", value, ["than the base forecasts had, over all series"])
 
 
-def _coverage(subject: Subject) -> KeyFigure | None:
-    for coverage in subject.limits:
-        if not np.isnan(held := subject.overall(named("coverage", coverage))):
+def _coverage(report: ReportData) -> KeyFigure | None:
+    for coverage in report.limits:
+        if not np.isnan(held := report.overall(interval_column("coverage", coverage))):
             return KeyFigure(f"{coverage:g}% intervals held", f"{held:.0f}%", ["of actual values, over all series"])
     return None

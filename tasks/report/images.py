@@ -11,8 +11,8 @@ from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 from matplotlib.figure import Figure
 
 from tasks.report.accuracy import Board, heat_map, leaderboard
+from tasks.report.data import ReportData
 from tasks.report.ranks import ranking
-from tasks.report.subject import Subject
 
 _INK, _BLUE, _AMBER, _GREY = "#27313d", "#1763a8", "#b86e00", "#aab4c0"
 _TEXT: dict[str, Any] = {"fontsize": 9, "color": _INK, "parse_math": False}
@@ -20,34 +20,34 @@ _ROWS = 20
 _LONGEST_LABEL = 44
 
 
-def images(subject: Subject) -> dict[str, bytes]:
+def images(report: ReportData) -> dict[str, bytes]:
     """By name. Those of the backtest are left out where there was none."""
     # A user's own matplotlibrc could ask for TeX, and a letter that the font lacks is no cause for alarm.
     with style.context("default"), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph|Matplotlib currently does not support")
-        return {name: _png(axes) for name, axes in _drawn(subject).items()}
+        return {name: _png(axes) for name, axes in _drawn(report).items()}
 
 
-def _drawn(subject: Subject) -> dict[str, Axes]:
-    drawn = {"total": _total(subject)}
-    if board := leaderboard(subject):
+def _drawn(report: ReportData) -> dict[str, Axes]:
+    drawn = {"total": _total(report)}
+    if board := leaderboard(report):
         drawn["leaderboard"] = _leaderboard(board)
-    if (heat := heat_map(subject)) and heat["values"]:
-        drawn["levels"] = _heat_map(heat, subject.unit)
-    if ranks := ranking(subject):
+    if (heat := heat_map(report)) and heat["values"]:
+        drawn["levels"] = _heat_map(heat, report.unit)
+    if ranks := ranking(report):
         drawn["nemenyi"] = _nemenyi(ranks)
     return drawn
 
 
-def _total(subject: Subject) -> Axes:
-    node, blocks = subject.total, subject.recent
-    dates = subject.dates(blocks).to_numpy()
-    axes = _axes(f"{_label(subject.name(node))}: history and forecast", 4.2, left=1.1)
-    marker = "o" if subject.steps == 1 else None
-    axes.plot(dates[:blocks], subject.past(slice(node, node + 1), blocks)[0], color=_INK, lw=1.3, label="Actual")
-    axes.plot(dates[blocks:], subject.published[node], color=_BLUE, lw=2, marker=marker, label="Published")
-    axes.plot(dates[blocks:], subject.base[node], color=_AMBER, ls=":", marker=marker, label="Base", zorder=1.5)
-    for at, (coverage, (lower, upper)) in enumerate(subject.limits.items()):
+def _total(report: ReportData) -> Axes:
+    node, blocks = report.total, report.recent
+    dates = report.dates(blocks).to_numpy()
+    axes = _axes(f"{_label(report.name(node))}: history and forecast", 4.2, left=1.1)
+    marker = "o" if report.steps == 1 else None
+    axes.plot(dates[:blocks], report.past(slice(node, node + 1), blocks)[0], color=_INK, lw=1.3, label="Actual")
+    axes.plot(dates[blocks:], report.published[node], color=_BLUE, lw=2, marker=marker, label="Published")
+    axes.plot(dates[blocks:], report.base[node], color=_AMBER, ls=":", marker=marker, label="Base", zorder=1.5)
+    for at, (coverage, (lower, upper)) in enumerate(report.limits.items()):
         band = axes.fill_between(dates[blocks:], lower[node], upper[node], label=f"{coverage:g}% interval")
         band.set(color=_BLUE, alpha=0.2 / (1 + at), linewidth=8 if marker else 0)
     locator = AutoDateLocator(minticks=3, maxticks=8)

@@ -5,14 +5,14 @@ from typing import Any
 import numpy as np
 
 from hts_core.arrays import Indices, Vector, ratio
-from tasks.report.subject import Subject
+from tasks.report.data import ReportData
 
 _SHOWN = 8
 
 
-def movers(subject: Subject, charted: Indices) -> dict[str, Any] | None:
+def movers(report: ReportData, charted: Indices) -> dict[str, Any] | None:
     """A move is the mean distance between the base and the published forecast. None if nothing moved."""
-    hierarchy, base, published = subject.outcome.history.hierarchy, subject.base, subject.published
+    hierarchy, base, published = report.outcome.history.hierarchy, report.base, report.published
     size, moves = np.abs(base).mean(axis=1), np.abs(published - base).mean(axis=1)
     moves[moves <= 1e-9 * np.maximum(size, np.abs(published).mean(axis=1))] = 0.0
     if not moves.any():
@@ -23,8 +23,8 @@ def movers(subject: Subject, charted: Indices) -> dict[str, Any] | None:
         nodes = np.argsort(-np.nan_to_num(values), kind="stable")[:_SHOWN]
         return [
             {
-                "name": subject.short_name(node),
-                "path": subject.name(node),
+                "name": report.short_name(node),
+                "path": report.name(node),
                 "place": int(np.searchsorted(charted, node)) if node in charted else None,
                 "base": base[node].mean(),
                 "published": published[node].mean(),
@@ -41,7 +41,7 @@ def movers(subject: Subject, charted: Indices) -> dict[str, Any] | None:
         "by_size": largest(moves),
         "by_share": largest(shares),
         "levels": [
-            {"name": subject.level_titles[name], "share": share, "bar": np.nan_to_num(share) / longest}
+            {"name": report.level_titles[name], "share": share, "bar": np.nan_to_num(share) / longest}
             for name, share in zip(hierarchy.level_names, by_level, strict=True)
         ],
     }

@@ -15,19 +15,19 @@ from hts_core.errors import counted
 from tasks.report import series, wording
 from tasks.report.accuracy import coverage, heat_map, leaderboard
 from tasks.report.checks import data_checks
+from tasks.report.data import ReportData
 from tasks.report.headline import key_figures
 from tasks.report.movers import movers
 from tasks.report.packing import deflated
 from tasks.report.ranks import ranking
-from tasks.report.subject import Subject
 from tasks.report.track import track_record
 
 
 @dataclass(frozen=True)
-class Setting:
+class PageContent:
     """What the page tells besides the outcome.
 
-    `facts` are the check stage's. `notes` are all of the run's, and `hindsight` those of them that look back.
+    `facts` are the check stage's. `notes` are all of the run's, and `monitoring` those of them that look back.
     `models` has a row per model and node, and `scored` the track record of each earlier run.
     """
 
@@ -36,37 +36,37 @@ class Setting:
     facts: Mapping[str, Any]
     warnings: Sequence[str]
     notes: Sequence[str]
-    hindsight: Sequence[str]
+    monitoring: Sequence[str]
     models: pd.DataFrame
     scored: Mapping[str, pd.DataFrame]
 
 
-def render_page(subjects: Sequence[Subject], setting: Setting) -> str:
-    subject, nodes = subjects[0], series.charted(subjects)
-    outcome, calendar = subject.outcome, subject.outcome.history.calendar
-    spans = [_span(each, nodes, setting) for each in subjects]
-    track = track_record(subject, setting.scored)
+def render_page(reports: Sequence[ReportData], setting: PageContent) -> str:
+    report, nodes = reports[0], series.charted(reports)
+    outcome, calendar = report.outcome, report.outcome.history.calendar
+    spans = [_span(each, nodes, setting) for each in reports]
+    track = track_record(report, setting.scored)
     data = {
-        **series.tree(subject, nodes),
+        **series.tree(report, nodes),
         "spans": [span["data"] for span in spans],
         "track": [{"first": row["first"], **row["line"]} for row in track],
     }
     models, methods = zip(*outcome.forecasts, strict=True)
-    placed = {*setting.facts["notes"], *setting.hindsight}
+    placed = {*setting.facts["notes"], *setting.monitoring}
     return _template().render(
         setting=setting,
         decision=outcome.decision,
-        total=subject.name(subject.total),
+        total=report.name(report.total),
         nodes=len(outcome.history.hierarchy),
         charted=len(nodes),
-        word=subject.unit,
-        ahead=subject.periods(),
+        word=report.unit,
+        ahead=report.periods(),
         history=[wording.period_names(calendar, at, 1)[0] for at in (0, outcome.history.periods - 1)],
         origins=[wording.period_names(calendar, origin - 1, 1)[0] for origin in outcome.plan.backtest],
-        is_mean=outcome.plan.ahead.is_mean,
+        is_mean=outcome.plan.horizon.is_mean,
         spans=spans,
         track=track,
-        checks=data_checks(subject, setting.facts),
+        checks=data_checks(report, setting.facts),
         other_notes=[note for note in setting.notes if note not in placed],
         names=list(dict.fromkeys([*models, *methods, *outcome.decision.scored_as])),
         packed={
@@ -77,16 +77,16 @@ def render_page(subjects: Sequence[Subject], setting: Setting) -> str:
     )
 
 
-def _span(subject: Subject, nodes: Indices, setting: Setting) -> dict[str, Any]:
-    layout, batches = series.numbers(subject, nodes, setting.models)
+def _span(report: ReportData, nodes: Indices, setting: PageContent) -> dict[str, Any]:
+    layout, batches = series.numbers(report, nodes, setting.models)
     return {
-        "unit": subject.unit,
-        "figures": key_figures(subject),
-        "board": leaderboard(subject),
-        "ranking": ranking(subject),
-        "coverage": coverage(subject),
-        "movers": movers(subject, nodes),
-        "data": {**layout, "unit": subject.unit, "heat": heat_map(subject)},
+        "unit": report.unit,
+        "figures": key_figures(report),
+        "board": leaderboard(report),
+        "ranking": ranking(report),
+        "coverage": coverage(report),
+        "movers": movers(report, nodes),
+        "data": {**layout, "unit": report.unit, "heat": heat_map(report)},
         "batches": batches,
     }
 

@@ -5,15 +5,15 @@ from typing import Any
 from hts_core.errors import counted
 from hts_core.structure.expression import ALL_LEVELS
 from tasks.report.accuracy import mark_of
-from tasks.report.subject import Subject
+from tasks.report.data import ReportData
 from tasks.report.wording import candidate_name
 
 _ALPHA = 0.05
 
 
-def ranking(subject: Subject) -> dict[str, Any] | None:
+def ranking(report: ReportData) -> dict[str, Any] | None:
     """Rows from the best mean rank down. `left` and `length` place a row's bar, in percent of the diagram."""
-    table, decision = subject.rows(subject.significance), subject.outcome.decision
+    table, decision = report.rows(report.significance), report.outcome.decision
     table = table[(table["level"] == ALL_LEVELS) & table["critical_distance"].notna()]
     if table.empty or table["series"].iloc[0] < 2:
         return None

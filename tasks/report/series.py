@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 from hts_core.arrays import Indices, Matrix
+from tasks.report.data import ReportData
 from tasks.report.packing import packed
-from tasks.report.subject import Subject
 from tasks.report.wording import figure, percent
 
 MOST_SERIES = 20_000
@@ -20,57 +20,57 @@ _LONGEST_HISTORY = 2_000
 BATCH = 256
 
 
-def charted(subjects: Sequence[Subject]) -> Indices:
+def charted(reports: Sequence[ReportData]) -> Indices:
     """All nodes if they fit. Else whole levels from the top while they fit, and then the largest of the rest."""
-    subject = subjects[0]
-    hierarchy = subject.outcome.history.hierarchy
-    per_node = sum(each.recent + each.steps * (2 + 2 * len(each.limits)) for each in subjects)
+    report = reports[0]
+    hierarchy = report.outcome.history.hierarchy
+    per_node = sum(each.recent + each.steps * (2 + 2 * len(each.limits)) for each in reports)
     room = max(1, min(MOST_SERIES, MOST_NUMBERS // per_node))
     is_whole = (np.cumsum(np.bincount(hierarchy.level)) <= room)[hierarchy.level]
     # Measured so, no node is smaller than one of its parts, and the tree has no holes.
-    size = hierarchy.volumes(subject.published).sum(axis=1)
-    size[subject.total] = np.inf
+    size = hierarchy.volumes(report.published).sum(axis=1)
+    size[report.total] = np.inf
     return np.sort(np.argsort(np.where(is_whole, -np.inf, -size), kind="stable")[:room])
 
 
-def tree(subject: Subject, nodes: Indices) -> dict[str, Any]:
+def tree(report: ReportData, nodes: Indices) -> dict[str, Any]:
     """`chains` list the keys that nest, by position; the page finds each node's parents from them."""
-    hierarchy = subject.outcome.history.hierarchy
+    hierarchy = report.outcome.history.hierarchy
     keys = hierarchy.structure.keys
     return {
         "keys": keys,
-        "chains": [] if hierarchy.is_own else [list(map(keys.index, chain)) for chain in hierarchy.structure.chains],
+        "chains": [] if hierarchy.is_custom else [list(map(keys.index, chain)) for chain in hierarchy.structure.chains],
         "labels": hierarchy.labels.iloc[nodes].to_numpy().tolist(),
-        "levelNames": list(subject.level_titles.values()),
+        "levelNames": list(report.level_titles.values()),
         "levels": hierarchy.level[nodes].tolist(),
-        "total": int(np.searchsorted(nodes, subject.total)),
-        "first": _first_part(subject, nodes),
+        "total": int(np.searchsorted(nodes, report.total)),
+        "first": _first_part(report, nodes),
         "batch": BATCH,
     }
 
 
-def numbers(subject: Subject, nodes: Indices, models: pd.DataFrame) -> tuple[dict[str, Any], list[str]]:
+def numbers(report: ReportData, nodes: Indices, models: pd.DataFrame) -> tuple[dict[str, Any], list[str]]:
     """How to read the batches, and the batches. A row is history, base, published, then each pair of limits."""
-    available = subject.outcome.history.periods // subject.span
-    blocks = min(available, max(subject.recent, min(_LONGEST_HISTORY, _HISTORY_NUMBERS // subject.span // len(nodes))))
-    ahead = [subject.base, subject.published, *(limit for pair in subject.limits.values() for limit in pair)]
-    values = np.hstack([_past(subject, nodes, blocks), *(part[nodes] for part in ahead)])
-    scores = subject.rows(subject.by_series)
+    available = report.outcome.history.periods // report.span
+    blocks = min(available, max(report.recent, min(_LONGEST_HISTORY, _HISTORY_NUMBERS // report.span // len(nodes))))
+    future = [report.base, report.published, *(limit for pair in report.limits.values() for limit in pair)]
+    values = np.hstack([_past(report, nodes, blocks), *(part[nodes] for part in future)])
+    scores = report.rows(report.by_series)
     scores = scores.iloc[nodes] if len(scores) else scores
-    forms = dict(list(subject.rows(models).groupby("asked")["form"]))
-    used = [forms[model] for model in subject.outcome.decision.models if model in forms]
+    forms = dict(list(report.rows(models).groupby("asked")["form"]))
+    used = [forms[model] for model in report.outcome.decision.models if model in forms]
     layout = {
         "past": blocks,
-        "recent": subject.recent,
-        "steps": subject.steps,
-        "coverages": list(subject.limits),
-        "dates": list(subject.dates(blocks).strftime("%Y-%m-%d %H:%M:%S")),
-        "periods": subject.periods(blocks),
+        "recent": report.recent,
+        "steps": report.steps,
+        "coverages": list(report.limits),
+        "dates": list(report.dates(blocks).strftime("%Y-%m-%d %H:%M:%S")),
+        "periods": report.periods(blocks),
         "forms": [form.fillna("").iloc[nodes].tolist() for form in used],
         "misses": [_miss(mae, mape) for mae, mape in zip(scores["mae"], scores["mape"], strict=True)],
     }
     # Very wide intervals must not cost the rest its digits.
-    main = blocks + 2 * subject.steps
+    main = blocks + 2 * report.steps
     return layout, [packed(values[first : first + BATCH], main) for first in range(0, len(nodes), BATCH)]
 
 
@@ -80,14 +80,14 @@ def _miss(mae: float, mape: float) -> str:
     return figure(mae) if np.isnan(mape) else f"{figure(mae)} ({percent(mape)})"
 
 
-def _first_part(subject: Subject, nodes: Indices) -> int:
+def _first_part(report: ReportData, nodes: Indices) -> int:
     """The largest series of the level below the total, as a place in `nodes`."""
-    is_below = subject.outcome.history.hierarchy.level[nodes] == 1
-    return int(np.argmax(np.where(is_below, np.abs(subject.published[nodes]).sum(axis=1), -1)))
+    is_below = report.outcome.history.hierarchy.level[nodes] == 1
+    return int(np.argmax(np.where(is_below, np.abs(report.published[nodes]).sum(axis=1), -1)))
 
 
-def _past(subject: Subject, nodes: Indices, blocks: int) -> Matrix:
+def _past(report: ReportData, nodes: Indices, blocks: int) -> Matrix:
     """A part at a time, as the whole history of all nodes may not fit in memory."""
-    width = max(1, 4_000_000 // subject.outcome.history.periods)
+    width = max(1, 4_000_000 // report.outcome.history.periods)
     groups = np.split(nodes, np.flatnonzero(np.diff(nodes // width)) + 1)
-    return np.vstack([subject.past(slice(group[0], group[-1] + 1), blocks)[group - group[0]] for group in groups])
+    return np.vstack([report.past(slice(group[0], group[-1] + 1), blocks)[group - group[0]] for group in groups])

@@ -5,30 +5,30 @@ from collections.abc import Sequence
 
 from hts_core.errors import counted
 from tasks.report.accuracy import leaderboard
+from tasks.report.data import ReportData
 from tasks.report.headline import key_figures
-from tasks.report.subject import Subject
 from tasks.report.wording import chosen_name, period_word
 
 _ROWS = 12
 _LONGEST_TEXT = 600
 
 
-def summary(name: str, subject: Subject, warnings: Sequence[str]) -> str:
-    outcome, decision = subject.outcome, subject.outcome.decision
-    ahead = counted(outcome.plan.ahead.periods, period_word(outcome.history.calendar))
+def summary(name: str, report: ReportData, warnings: Sequence[str]) -> str:
+    outcome, decision = report.outcome, report.outcome.decision
+    length = counted(outcome.plan.horizon.periods, period_word(outcome.history.calendar))
     parts = [
         f"# {_text(name)}",
-        f"A forecast for {len(outcome.history.hierarchy):,} series, {ahead} ahead.",
+        f"A forecast for {len(outcome.history.hierarchy):,} series, {length} ahead.",
         f"**{_text(chosen_name(decision.models, decision.methods))}.** {_text(decision.reason)}",
         *(f"**Warning:** {_text(warning)}" for warning in warnings[:_ROWS]),
-        f"## {_text(subject.name(subject.total))}",
+        f"## {_text(report.name(report.total))}",
         "\n".join(
             f"- {_text(each.title)}: **{_text(each.value)}**"
             + (f" ({_text('; '.join(each.details))})" if each.details else "")
-            for each in key_figures(subject)
+            for each in key_figures(report)
         ),
     ]
-    if board := leaderboard(subject):
+    if board := leaderboard(report):
         lines = [["Model and method", *(column.title for column in board.columns)], ["---"] * (1 + len(board.columns))]
         for row in (row for place, row in enumerate(board.rows) if place < _ROWS or row.mark):
             label = _text(row.name) + (f" **({row.mark})**" if row.mark else "")

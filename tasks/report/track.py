@@ -7,19 +7,19 @@ import numpy as np
 import pandas as pd
 
 from hts_core.arrays import mean_of_known, ratio
-from tasks.report.subject import Subject
+from tasks.report.data import ReportData
 from tasks.report.wording import date_names
 
 MOST_RUNS = 24
 
 
-def track_record(subject: Subject, scored: Mapping[str, pd.DataFrame]) -> list[dict[str, Any]]:
-    """A row per earlier forecast, the latest first. `scored` has each run's table from `score_issued`, oldest first.
+def track_record(report: ReportData, scored: Mapping[str, pd.DataFrame]) -> list[dict[str, Any]]:
+    """A row per earlier forecast, the latest first. `scored` has each run's table from `score_published`, oldest first.
 
     Of several forecasts from one origin, the last is the one that stood.
     """
-    history, rows = subject.outcome.history, {}
-    labels = history.hierarchy.labels.iloc[subject.total].to_numpy()
+    history, rows = report.outcome.history, {}
+    labels = history.hierarchy.labels.iloc[report.total].to_numpy()
     for run_id, table in scored.items():
         total = table[(table.iloc[:, : len(labels)].fillna("").to_numpy() == labels).all(axis=1)].sort_values("date")
         dates, errors = pd.DatetimeIndex(total["date"]), total["error"].to_numpy()

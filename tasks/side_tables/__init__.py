@@ -21,7 +21,6 @@ from data_lake.table import RawFile
 from hts_core.errors import InputError
 
 SIDE_TABLES = tuple(module.name for module in pkgutil.iter_modules(__path__))
-Section = TypeVar("Section", bound=BaseModel)
 
 
 def file_settings(value: Any) -> dict[str, Any] | None:
@@ -49,7 +48,10 @@ def store_all(lake: Lake, spec: BaseModel, keys: Sequence[str]) -> dict[str, str
     return stored
 
 
-def loaded(lake: Lake, settings: Section) -> Section:
+AnySettings = TypeVar("AnySettings", bound=BaseModel)
+
+
+def loaded(lake: Lake, settings: AnySettings) -> AnySettings:
     frames = {}
     for name in SIDE_TABLES:
         if isinstance(value := getattr(settings, name, None), Mapping) and "stored" in value:

@@ -8,7 +8,8 @@ import pandas as pd
 from data_lake.table import RawFile
 from data_lake.tables import Layout
 from data_lake.tables.plain import read_plain
-from hts_core.structure.aggregation import AGGREGATE, LONG_COLUMNS
+from hts_core.frames.aggregation import LONG_COLUMNS
+from hts_core.structure.aggregation import AGGREGATE
 from hts_core.validation import validated
 
 

@@ -8,7 +8,7 @@ import pandas as pd
 from data_lake.table import RawFile
 from data_lake.tables import Layout
 from data_lake.tables.plain import read_plain
-from hts_core.reconciliation.given.nodes import OTHER
+from hts_core.frames.nodes import OTHER
 from hts_core.validation import validated
 
 

@@ -7,10 +7,12 @@ import pandas as pd
 
 from data_lake import vintages
 from data_lake.vintages import Vintage
-from hts_core.history.changes import Changes, Edition, compare
+from hts_core.frames.history import read_edition
+from hts_core.history.changes import Changes, compare
 from hts_core.history.outliers import outlier_notes
-from hts_core.steps.checking import check_conclusion, check_methods, check_models
-from hts_core.steps.planning import Plan, make_plan
+from hts_core.pipeline.check import check_conclusion, check_methods, check_models
+from hts_core.pipeline.plan import Plan, make_plan
+from hts_core.structure import Horizon
 from tasks.errors import RunError
 from tasks.run import Run, stage
 from tasks.stage_records import Output
@@ -47,7 +49,7 @@ def check(run: Run, ingested: Output) -> Output:
     settings = run.settings
     check_methods(ref.load, settings)
     check_conclusion(ref.load, settings)
-    check_models(ref.load, settings, plan_of(output).ahead.whole)
+    check_models(ref.load, settings, plan_of(output).horizon.whole)
     if not is_settled:
         _stop_at_large_revision(run, output)
         vintages.accept(run.lake, spec.name, vintage, run.record.raw)
@@ -61,7 +63,7 @@ def history_ref(run: Run, checked: Output) -> HistoryRef:
 
 def plan_of(checked: Output) -> Plan:
     facts = checked.facts
-    return Plan(facts["horizon"], tuple(facts["origins"]), (), tuple(facts["spans"]), facts["is_mean"])
+    return Plan(Horizon(facts["horizon"], tuple(facts["spans"]), facts["is_mean"]), tuple(facts["origins"]))
 
 
 def identity(checked: Output) -> dict[str, object]:
@@ -79,10 +81,10 @@ def _examine(run: Run, ref: HistoryRef, vintage: Vintage, previous: Vintage | No
     facts = {
         "vintage": vintage.id,
         "rules": ref.rules,
-        "horizon": plan.horizon,
+        "horizon": plan.horizon.periods,
         "origins": plan.origins,
-        "spans": plan.spans,
-        "is_mean": plan.is_mean,
+        "spans": plan.horizon.spans,
+        "is_mean": plan.horizon.is_mean,
         "structure": str(history.hierarchy.structure),
         "nodes": nodes,
         "leaves": len(history.hierarchy.leaves),
@@ -102,7 +104,7 @@ def _examine(run: Run, ref: HistoryRef, vintage: Vintage, previous: Vintage | No
 def _changes(run: Run, previous: Vintage, vintage: Vintage, leaves: pd.DataFrame) -> Changes:
     if not run.lake.is_intact(previous.file):
         return Changes((f"Not compared with the last vintage, {previous.id}, whose file is missing or damaged.",))
-    old, new = (Edition.of(vintages.load(run.lake, which)) for which in (previous, vintage))
+    old, new = (read_edition(vintages.load(run.lake, which)) for which in (previous, vintage))
     return compare(old, new, leaves)
 
 

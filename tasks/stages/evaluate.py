@@ -2,16 +2,15 @@
 
 from dataclasses import asdict
 
+from hts_core.arrays import Limits
+from hts_core.config import MethodSettings, SelectionSettings, UncertaintySettings
 from hts_core.errors import counted
-from hts_core.evaluation.bands import Limits, named
+from hts_core.evaluation.selection import Decision
+from hts_core.frames.output import interval_column
 from hts_core.models.fitting import Fits
-from hts_core.reconciliation.settings import MethodSettings
+from hts_core.pipeline.concluding import conclude
+from hts_core.pipeline.outcome import tables_of
 from hts_core.registry.catalogue import Choice
-from hts_core.selection.rule import Decision
-from hts_core.selection.settings import SelectionSettings
-from hts_core.steps.concluding import conclude
-from hts_core.steps.outcome import tables_of
-from hts_core.uncertainty.settings import UncertaintySettings
 from tasks.run import Run, stage
 from tasks.stage_records import RESULTS, Output
 from tasks.stages.check import history_ref, identity, plan_of
@@ -33,7 +32,7 @@ def evaluate(run: Run, checked: Output, fitted: Output, reconciled: Output) -> O
     def compute() -> Output:
         history, candidates = history_ref(run, checked).load(), load_candidates(run.lake, reconciled)
         conclusion = conclude(history, plan, run.settings, candidates.forecasts, fits_at)
-        tables = tables_of(history, plan.ahead, conclusion)
+        tables = tables_of(history, plan.horizon, conclusion)
         files = {name: run.lake.save_table(RESULTS, table) for name, table in tables.items()}
         return Output(files, {"decision": asdict(conclusion.decision), "detail": counted(len(plan.backtest), "origin")})
 
@@ -55,8 +54,8 @@ def published_limits(run: Run, evaluated: Output, nodes: int) -> Limits:
     table = run.lake.read_table(evaluated.files["forecasts"])
     return {
         coverage: (
-            table[named("lo", coverage)].to_numpy().reshape(nodes, -1),
-            table[named("hi", coverage)].to_numpy().reshape(nodes, -1),
+            table[interval_column("lo", coverage)].to_numpy().reshape(nodes, -1),
+            table[interval_column("hi", coverage)].to_numpy().reshape(nodes, -1),
         )
         for coverage in run.spec.intervals
     }

@@ -9,19 +9,19 @@ from functools import lru_cache
 import pandas as pd
 
 from data_lake.lake import Lake
+from hts_core.config import ModelSettings
 from hts_core.errors import counted
-from hts_core.horizon import Horizon
+from hts_core.frames.regressors import Regressors, read_regressors
 from hts_core.models.fitting import View, batches, parts_from, starting_at, two_rounds, views_of
-from hts_core.models.regressors import Regressors, read_regressors
-from hts_core.models.settings import ModelSettings
 from hts_core.models.warming import warm_up
+from hts_core.pipeline.fitted import fallback_notes, of_all_spans, regressor_notes
+from hts_core.pipeline.plan import Plan
 from hts_core.registry.catalogue import Choice
 from hts_core.registry.models import takes_regressors
-from hts_core.steps.fitted import fallback_notes, of_all_spans, regressor_notes
-from hts_core.steps.planning import Plan
+from hts_core.structure import Horizon
 from hts_core.temporal.fitting import fit_blocks
-from hts_core.temporal.models import AtSpan
-from tasks.own_code import own_code_digest
+from hts_core.temporal.models import ModelAtSpan
+from tasks.own_code import custom_code_digest
 from tasks.run import Run, stage
 from tasks.side_tables import loaded
 from tasks.stage_records import Output, reuse_or_compute
@@ -44,7 +44,7 @@ class Batch:
     history: HistoryRef
     model: Choice
     origins: tuple[int, ...]
-    at: AtSpan
+    at: ModelAtSpan
     start: int
     stop: int
     force: bool
@@ -68,7 +68,7 @@ class Batch:
     def run(self) -> Output:
         """The key is the batch's own numbers, so next month's backtest finds this month's fits."""
         lake, history, nodes = Lake(self.history.lake), self.history.load(), slice(self.start, self.stop)
-        at, periods = self.at, self.at.ahead.periods
+        at, periods = self.at, self.at.horizon.periods
         with _loading:
             regressors = _load_regressors(self.history, self.regressors, periods) if self.regressors else {}
         parts = [parts_from(history, load_fits(lake, files)) for files in self.parts]
@@ -77,7 +77,7 @@ class Batch:
         inputs = {
             "views": [_digest(view) for view in views],
             "season": at.season,
-            "steps": [at.steps, at.span, at.cycle, at.ahead.is_mean],
+            "steps": [at.steps, at.span, at.cycle, at.horizon.is_mean],
             "model": at.model.label,
             "code": self.code,
         }
@@ -94,7 +94,7 @@ def fit(run: Run, checked: Output) -> Output:
         **identity(checked),
         **run.spec.model_dump(mode="json", include=set(ModelSettings.model_fields)),
         "refit_every": run.spec.backtest.refit_every,
-        "code": own_code_digest(run.spec.model_choices),
+        "code": custom_code_digest(run.spec.model_choices),
     }
     output = run.cached("fit", inputs, lambda: _fit_all(run, checked))
     count = output.facts["batches"]
@@ -113,7 +113,7 @@ def files_of(fitted: Output, model: Choice, origin: int, span: int = 1) -> list[
 
 def fitted_models(lake: Lake, fitted: Output, model: Choice, plan: Plan) -> pd.DataFrame:
     """What was fitted at the end of the history at every span, as `models_table` takes it."""
-    files = {span: files_of(fitted, model, plan.origins[-1], span) for span in plan.spans}
+    files = {span: files_of(fitted, model, plan.origins[-1], span) for span in plan.horizon.spans}
     return of_all_spans({span: load_fits(lake, keys).models for span, keys in files.items()})
 
 
@@ -123,7 +123,7 @@ def _prefix(model: Choice, origin: int, span: int) -> str:
 
 def _fit_all(run: Run, checked: Output) -> Output:
     history, groups = history_ref(run, checked).load(), _groups(run, checked)
-    warm_up(list({group[0].at.model.label: group[0].at.model for group in groups}.values()), run.watcher.compiling)
+    warm_up(list({group[0].at.model.label: group[0].at.model for group in groups}.values()), run.listener.compiling)
     rounds = [
         two_rounds(history.hierarchy, [slice(b.start, b.stop) for b in group], group[0].at.model) for group in groups
     ]
@@ -136,7 +136,7 @@ def _fit_all(run: Run, checked: Output) -> Output:
         for batch, output in zip(todo, run.fan_out(todo), strict=True):
             files.update({batch.name_at(origin): output.files[str(origin)] for origin in batch.stored})
             computed.append(output.computed)
-            run.watcher.advanced("fit", len(computed), count)
+            run.listener.advanced("fit", len(computed), count)
 
     def on_parts(batch: Batch, first: Sequence[Batch]) -> Batch:
         return replace(batch, parts=tuple(tuple(files[part.name_at(at)] for part in first) for at in batch.origins))
@@ -155,23 +155,23 @@ def _groups(run: Run, checked: Output) -> list[list[Batch]]:
     """For each model, span and group of origins that share a fit, the batches that make up the hierarchy."""
     plan = plan_of(checked)
     return [
-        batches_of(run, checked, model, origins, plan.ahead.whole, span)
+        batches_of(run, checked, model, origins, plan.horizon.whole, span)
         for model in run.spec.model_choices
         for origins in plan.groups(run.spec.backtest)
-        for span in reversed(plan.spans)
+        for span in reversed(plan.horizon.spans)
     ]
 
 
 def batches_of(
-    run: Run, checked: Output, model: Choice, origins: tuple[int, ...], ahead: Horizon, span: int = 1
+    run: Run, checked: Output, model: Choice, origins: tuple[int, ...], horizon: Horizon, span: int = 1
 ) -> list[Batch]:
     spec, ref = run.spec, history_ref(run, checked)
     has_table = spec.regressors and takes_regressors(model)
     table = spec.model_dump_json(include={"regressors", "regressor_aggregation"}) if has_table else None
-    rest = "fit" in run.forced, table, own_code_digest([model])
+    rest = "fit" in run.forced, table, custom_code_digest([model])
     # Each batch costs a task and its files, and every model and origin adds its own to share out.
     cuts = batches(checked.facts["nodes"], origins[0] // span, fewest=2)
-    at = AtSpan.of(ref.load(), ahead, span, model)
+    at = ModelAtSpan.of(ref.load(), horizon, span, model)
     return [Batch(ref, model, origins, at, cut.start, cut.stop, *rest) for cut in cuts]
 
 

@@ -14,12 +14,12 @@ from scipy import sparse
 
 from data_lake.lake import Lake
 from hts_core.arrays import Matrix
-from hts_core.horizon import Horizon
 from hts_core.models.fitting import Fits
-from hts_core.reconciliation.learned.learners import Recipe
-from hts_core.reconciliation.learned.lesson import Lesson, learn
+from hts_core.pipeline.training import Stretch, Workers
+from hts_core.reconciliation.learned.learners import EstimatorSpec
+from hts_core.reconciliation.learned.training_set import TrainingSet, learn
 from hts_core.registry.catalogue import Choice
-from hts_core.steps.training import Stretch, Workers
+from hts_core.structure import Horizon
 from tasks.run import Run
 from tasks.stage_records import RESULTS, Output, reuse_or_compute
 from tasks.stages.fit import Batch, batches_of
@@ -49,32 +49,32 @@ class RowBatch(Batch):
 
 @dataclass(frozen=True)
 class LeafBatch:
-    """The regressions of some leaves. `lesson` is the key of the stored arrays, and so a digest of them."""
+    """The regressions of some leaves. `training_set` is the key of the stored arrays, and so a digest of them."""
 
     lake: str
-    lesson: str
-    recipe: Recipe
+    training_set: str
+    estimator_spec: EstimatorSpec
     start: int
     stop: int
     force: bool
 
     @property
     def name(self) -> str:
-        return f"learn {self.recipe.name} leaves {self.start + 1}-{self.stop}"
+        return f"learn {self.estimator_spec.name} leaves {self.start + 1}-{self.stop}"
 
     def run(self) -> Output:
         lake = Lake(self.lake)
         inputs = {
-            "lesson": self.lesson,
-            "recipe": asdict(self.recipe),
+            "lesson": self.training_set,
+            "recipe": asdict(self.estimator_spec),
             "leaves": [self.start, self.stop],
             "libraries": library_versions(),
         }
 
         def compute() -> Output:
             with _loading:
-                arrays = _last_lesson(self.lake, self.lesson)
-            forecasts = learn(_lesson(self.recipe, arrays), slice(self.start, self.stop))
+                arrays = _last_lesson(self.lake, self.training_set)
+            forecasts = learn(_lesson(self.estimator_spec, arrays), slice(self.start, self.stop))
             return Output({"forecasts": _save(lake, {"forecasts": forecasts})})
 
         return reuse_or_compute(lake, "leaves", inputs, compute, self.force)
@@ -99,22 +99,25 @@ class FannedOut(Workers):
         for group, (_, origin) in zip(groups, stretches, strict=True):
             yield load_fits(self.run.lake, [output.files[str(origin)] for output in islice(outputs, len(group))])
 
-    def learn(self, lesson: Lesson) -> Matrix:
+    def learn(self, training_set: TrainingSet) -> Matrix:
         lake, force = self.run.lake, "reconcile" in self.run.forced
-        arrays = {"past": lesson.past, "future": lesson.future, "targets": lesson.targets}
-        if lesson.inputs is not None:
-            arrays |= {"indices": lesson.inputs.indices, "indptr": lesson.inputs.indptr}
+        arrays = {"past": training_set.past, "future": training_set.future, "targets": training_set.targets}
+        if training_set.inputs is not None:
+            arrays |= {"indices": training_set.inputs.indices, "indptr": training_set.inputs.indptr}
         key = _save(lake, arrays)
-        jobs = [LeafBatch(lake.location, key, lesson.recipe, cut.start, cut.stop, force) for cut in lesson.batches()]
+        jobs = [
+            LeafBatch(lake.location, key, training_set.estimator_spec, cut.start, cut.stop, force)
+            for cut in training_set.batches()
+        ]
         return np.vstack([_load(lake, output.files["forecasts"])["forecasts"] for output in self.run.fan_out(jobs)])
 
 
-def _lesson(recipe: Recipe, arrays: dict[str, np.ndarray]) -> Lesson:
+def _lesson(estimator_spec: EstimatorSpec, arrays: dict[str, np.ndarray]) -> TrainingSet:
     inputs = None
     if "indices" in arrays:
         marks = np.ones(len(arrays["indices"]), dtype=bool), arrays["indices"], arrays["indptr"]
         inputs = sparse.csr_array(marks, shape=(len(arrays["targets"]), len(arrays["past"])))
-    return Lesson(recipe, arrays["past"], arrays["future"], arrays["targets"], inputs)
+    return TrainingSet(estimator_spec, arrays["past"], arrays["future"], arrays["targets"], inputs)
 
 
 def _save(lake: Lake, arrays: dict[str, np.ndarray]) -> str:

@@ -6,9 +6,9 @@ from dataclasses import replace
 import pandas as pd
 
 from data_lake.lake import Record
-from hts_core.selection.field import Field
-from hts_core.steps.fitted import models_table
-from hts_core.steps.outcome import Outcome, diagnostics_of
+from hts_core.evaluation.candidates import CandidateSet
+from hts_core.pipeline.fitted import models_table
+from hts_core.pipeline.outcome import Outcome, diagnostics_of
 from tasks.export import read_accuracy
 from tasks.export.runs import export_run
 from tasks.run import Run, stage
@@ -17,7 +17,7 @@ from tasks.stage_records import PUBLISHED, Output, digest_of
 from tasks.stages.check import history_ref, identity, plan_of
 from tasks.stages.evaluate import decision_of, published_limits
 from tasks.stages.fit import fitted_models
-from tasks.stages.hindsight import look_back
+from tasks.stages.monitoring import monitor
 from tasks.stages.reporting import save_report
 from tasks.stored import load_candidates
 
@@ -70,12 +70,12 @@ def _tables(
     plan, decision, candidates = plan_of(checked), decision_of(evaluated), load_candidates(lake, reconciled)
     each = (models_table(history, model, fitted_models(lake, fitted, model, plan)) for model in run.spec.model_choices)
     models = pd.concat(each, ignore_index=True)
-    forecasts = Field.of(run.spec).with_blends(candidates.forecasts)
+    forecasts = CandidateSet.of(run.spec).with_blends(candidates.forecasts)
     limits = published_limits(run, evaluated, len(history.hierarchy))
     outcome = Outcome(history, plan, forecasts, decision, limits, read_accuracy(lake, evaluated.files["accuracy"]))
-    hindsight = look_back(run, history, outcome.published[:, plan.ahead.columns(1)], earlier)
+    monitoring = monitor(run, history, outcome.published[:, plan.horizon.columns(1)], earlier)
     files = {name: lake.save_table(PUBLISHED, lake.read_table(key)) for name, key in evaluated.files.items()}
     files["models"] = lake.save_table(PUBLISHED, models)
-    files |= save_report(run, checked, evaluated, outcome, models, hindsight)
+    files |= save_report(run, checked, evaluated, outcome, models, monitoring)
     facts = {**evaluated.facts["decision"], "diagnostics": diagnostics_of(decision, candidates.diagnostics)}
-    return Output(files | hindsight.files, facts | hindsight.facts)
+    return Output(files | monitoring.files, facts | monitoring.facts)

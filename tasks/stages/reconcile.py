@@ -1,10 +1,9 @@
 """Reconcile: every model's forecasts by every method, at every origin."""
 
+from hts_core.config import MethodSettings, ModelSettings
 from hts_core.models.fitting import Fits
-from hts_core.models.settings import ModelSettings
-from hts_core.reconciliation.settings import MethodSettings
+from hts_core.pipeline.reconcile import reconcile_origins
 from hts_core.registry.catalogue import Choice
-from hts_core.steps.reconciling import reconcile_origins
 from tasks.run import Run, stage
 from tasks.stage_records import Output
 from tasks.stages.check import history_ref, identity, plan_of
@@ -20,7 +19,7 @@ def reconcile(run: Run, checked: Output, fitted: Output) -> Output:
 
     def fits_at(model: Choice, origin: int, span: int = 1) -> Fits:
         seen.add((model.label, origin))
-        run.watcher.advanced("reconcile", len(seen) - 1, len(plan.origins) * len(spec.model_choices))
+        run.listener.advanced("reconcile", len(seen) - 1, len(plan.origins) * len(spec.model_choices))
         return load_fits(run.lake, files_of(fitted, model, origin, span))
 
     def compute() -> Output:

@@ -2,10 +2,11 @@ import numpy as np
 import pytest
 
 import hts_core
+from hts_core.config import Settings
+from hts_core.frames.history import prepare
 from hts_core.models.fitting import fit_history
-from hts_core.settings import Settings
-from hts_core.steps.planning import make_plan, prepare
-from hts_core.steps.reconciling import reconcile_origins
+from hts_core.pipeline.plan import make_plan
+from hts_core.pipeline.reconcile import reconcile_origins
 from tests.hts_core.samples import every_method, history_of, sample, wide
 
 

@@ -1,14 +1,15 @@
 import numpy as np
 import pytest
 
-from hts_core.history.changes import Edition, compare
+from hts_core.frames.history import read_edition
+from hts_core.history.changes import compare
 from tests.hts_core.samples import history_of
 
 OLD = {"a": [100, 100, 100], "b": [10, 20, 30]}
 
 
 def changes(new, old=OLD, **calendar):
-    return compare(Edition.of(history_of(["s"], old)), Edition.of(history_of(["s"], new, **calendar)))
+    return compare(read_edition(history_of(["s"], old)), read_edition(history_of(["s"], new, **calendar)))
 
 
 def test_new_periods_and_new_and_closed_series_are_listed():

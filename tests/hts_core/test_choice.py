@@ -4,9 +4,9 @@ import pytest
 
 import hts_core
 from hts_core.evaluation.actuals import Actuals
-from hts_core.evaluation.backtest_cells import Cells
-from hts_core.horizon import Horizon
-from hts_core.selection.evidence import Comparison
+from hts_core.evaluation.evidence import Comparison
+from hts_core.history.origins import BacktestIndex
+from hts_core.structure import Horizon
 from tests.hts_core.samples import assert_coherent, history_of, noisy, sample, wide
 
 SIMPLE = {"models": "naive,seasonal_naive", "methods": "ols", "intervals": []}
@@ -65,7 +65,7 @@ def test_the_choice_is_scored_as_it_would_have_been_made_at_each_origin():
 
 
 def test_errors_that_were_not_yet_known_are_no_evidence():
-    cells, ones = Cells([10, 11, 12], Horizon(3)), np.ones((3, 1, 3))
+    cells, ones = BacktestIndex([10, 11, 12], Horizon(3)), np.ones((3, 1, 3))
     forecasts = np.where(cells.ends[:, None, :] <= 12, 2.0, 100.0)
     comparison = Comparison(cells, Actuals(0 * ones, ones, ones), 4 * ones, "rmse", np.ones(1))
     first, second, third, last = comparison.over_time(forecasts, [10, 11, 12, 15])
@@ -91,7 +91,7 @@ def test_the_weights_of_the_levels_decide_between_models_that_suit_different_one
 
 
 def test_the_metric_decides_between_few_large_errors_and_many_small_ones():
-    cells, ones = Cells(range(10), Horizon(1)), np.ones((10, 1, 1))
+    cells, ones = BacktestIndex(range(10), Horizon(1)), np.ones((10, 1, 1))
     rare = np.where(np.arange(10)[:, None, None] == 3, 5.0, 0.0)
     gains = {
         metric: Comparison(cells, Actuals(0 * ones, ones, ones), ones, metric, np.ones(1)).over_time(rare, [10])[0].gain

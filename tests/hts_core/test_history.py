@@ -3,8 +3,8 @@ import pandas as pd
 import pytest
 
 import hts_core
-from hts_core.history import HistoryRules, read_history
-from hts_core.history.inference import infer_structure
+from hts_core.config import HistoryRules
+from hts_core.frames.history import prepare, read_history
 from hts_core.history.outliers import outlier_notes
 from tests.hts_core.samples import SHAPES, history_of, noisy, sample, summing_matrix
 
@@ -171,15 +171,18 @@ def test_a_bad_history_gets_an_error_that_names_the_cause(change, structure, mes
 @pytest.mark.parametrize("shape", SHAPES)
 def test_the_structure_is_worked_out_whatever_the_column_order(shape):
     table, structure = sample(shape)
-    assert str(infer_structure(table)[0]) == structure
-    assert set(str(infer_structure(table[table.columns[::-1]])[0]).split("*")) == set(structure.split("*"))
+    assert str(prepare(table, HistoryRules()).hierarchy.structure) == structure
+    assert set(str(prepare(table[table.columns[::-1]], HistoryRules()).hierarchy.structure).split("*")) == set(
+        structure.split("*")
+    )
 
 
 def test_inference_passes_over_totals_constants_and_a_name_beside_its_code():
     table, _ = sample("nested")
     totals = table.groupby(["state", "date"], as_index=False).value.sum().assign(zone="Total")
     table = pd.concat([table, totals]).assign(unit="kWh", name=lambda t: t.zone.str.upper())
-    structure, note = infer_structure(table)
+    history = prepare(table, HistoryRules())
+    structure, note = history.hierarchy.structure, history.notes[0]
     assert str(structure) == "state/zone"
     assert "zone nests in state; unit adds no level; name adds no level" in note
 

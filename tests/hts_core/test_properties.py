@@ -9,13 +9,14 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import hts_core
-from hts_core.history import HistoryRules
-from hts_core.reconciliation import solve
-from hts_core.reconciliation.from_tables import read_problem
-from hts_core.reconciliation.given.covariance import read_covariance
+from hts_core.config import HistoryRules
+from hts_core.frames.base_forecasts import read_forecasts
+from hts_core.frames.covariance import read_covariance
+from hts_core.frames.output import long_table
+from hts_core.pipeline.external import problem_of
+from hts_core.reconciliation.solve import solve
 from hts_core.registry.methods import METHODS
 from hts_core.registry.models import MODELS
-from hts_core.tables import long_table
 from tests.hts_core.samples import (
     assert_coherent,
     cheap,
@@ -62,7 +63,8 @@ def tables(history, fit, unit=1.0):
 
 def reconciler(structure, base, residuals, history):
     """Lines the tables up once, as `reconcile` does for each call, and then solves by any method."""
-    problem, dates, _ = read_problem(base, residuals, history, HistoryRules(structure=structure))
+    given = read_forecasts(base, residuals, history, HistoryRules(structure=structure))
+    problem, dates = problem_of(given), given.dates
     problem = replace(problem, covariance=read_covariance(problem.hierarchy, own_variances(base)))
 
     def by(method):

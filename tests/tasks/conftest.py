@@ -22,4 +22,4 @@ def sales(tmp_path):
 def no_images(request, monkeypatch):
     """Drawing them is half of a small run's time, and only the report's own tests look at them."""
     if "report" not in request.node.path.parts[-2:]:
-        monkeypatch.setattr("tasks.report.images.images", lambda subject: {})
+        monkeypatch.setattr("tasks.report.images.images", lambda report: {})

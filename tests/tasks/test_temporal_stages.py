@@ -5,8 +5,8 @@ import pandas as pd
 
 import hts_core
 from data_lake.lake import Lake
+from hts_core.config import TEMPORAL_METHODS
 from hts_core.models.fitting import Fits
-from hts_core.temporal.settings import TEMPORAL_METHODS
 from tasks.stages.check import check
 from tasks.stages.fit import files_of, fit
 from tasks.stages.ingest import ingest

@@ -62,7 +62,7 @@ LEARNERS = {
 
 
 @dataclass(frozen=True)
-class Recipe:
+class EstimatorSpec:
     """A learner by name, how many settings to try, and the user's own `parameters`, which are never tuned."""
 
     name: str

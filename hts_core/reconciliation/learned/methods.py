@@ -8,9 +8,9 @@ from pydantic import Field
 
 from hts_core.arrays import Matrix, mean_of_known
 from hts_core.errors import InputError
-from hts_core.reconciliation.learned.learners import LEARNERS, Recipe
-from hts_core.reconciliation.learned.lesson import Lesson, varies
+from hts_core.reconciliation.learned.learners import LEARNERS, EstimatorSpec
 from hts_core.reconciliation.learned.relatives import relatives
+from hts_core.reconciliation.learned.training_set import TrainingSet, varies
 from hts_core.reconciliation.problem import Problem, Solution, Training
 from hts_core.structure.labels import describe_some
 
@@ -31,10 +31,10 @@ def _method(name: str) -> Callable[..., Solution]:
         seed: Annotated[int, Field(ge=0, lt=2**31)] = 0,
     ) -> Solution:
         """Learn from the last `window` rows of the kind `training`, trying `budget` settings for each leaf."""
-        recipe = Recipe(name, budget or LEARNERS[name].budget, seed, parameters or {})
-        _check(recipe)
+        estimator_spec = EstimatorSpec(name, budget or LEARNERS[name].budget, seed, parameters or {})
+        _check(estimator_spec)
         inputs = inputs or ("all" if len(problem.hierarchy) <= MOST_FOR_ALL else "relatives")
-        return _reconcile(problem, recipe, training, window, inputs)
+        return _reconcile(problem, estimator_spec, training, window, inputs)
 
     return learned
 
@@ -48,17 +48,21 @@ ml_ridge = _method("ml_ridge")
 ml_svr = _method("ml_svr")
 
 
-def _check(recipe: Recipe) -> None:
+def _check(estimator_spec: EstimatorSpec) -> None:
     """The libraries judge a parameter's value only when they fit, each with its own kind of error."""
-    estimator = recipe.estimator()
-    if recipe.parameters:
+    estimator = estimator_spec.estimator()
+    if estimator_spec.parameters:
         try:
             estimator.fit(np.eye(FEWEST_ROWS), np.arange(FEWEST_ROWS, dtype=float))
         except Exception as error:
-            raise InputError(f"{recipe.name}, option parameters: {str(error).strip().splitlines()[0]}") from None
+            raise InputError(
+                f"{estimator_spec.name}, option parameters: {str(error).strip().splitlines()[0]}"
+            ) from None
 
 
-def _reconcile(problem: Problem, recipe: Recipe, training: Training, window: int | None, inputs: str) -> Solution:
+def _reconcile(
+    problem: Problem, estimator_spec: EstimatorSpec, training: Training, window: int | None, inputs: str
+) -> Solution:
     hierarchy, history, trainer = problem.hierarchy, problem.history, problem.trainer
     if history is None or trainer is None:
         raise InputError(
@@ -68,25 +72,25 @@ def _reconcile(problem: Problem, recipe: Recipe, training: Training, window: int
     past, notes = trainer.past_forecasts(training, window)
     rows = np.flatnonzero(~np.isnan(past).all(axis=0))[-(window or 0) :]
     targets = np.where(np.isnan(past[hierarchy.leaves]), np.nan, history[hierarchy.leaves])[:, rows]
-    taught = problem.active_leaves & ((~np.isnan(targets)).sum(axis=1) >= FEWEST_ROWS)
+    trained = problem.active_leaves & ((~np.isnan(targets)).sum(axis=1) >= FEWEST_ROWS)
     leaves = np.where(problem.active_leaves[:, None], problem.base[hierarchy.leaves], 0.0)
-    if taught.any():
-        taught[taught] = varies(targets[taught])
-    if taught.any():
+    if trained.any():
+        trained[trained] = varies(targets[trained])
+    if trained.any():
         volumes = np.nan_to_num(mean_of_known(np.abs(targets), axis=1))
-        marked = relatives(hierarchy, volumes)[taught] if inputs == "relatives" else None
-        leaves[taught] = trainer.learn(
-            Lesson(recipe, _filled(past, history)[:, rows], problem.base, targets[taught], marked)
+        marked = relatives(hierarchy, volumes)[trained] if inputs == "relatives" else None
+        leaves[trained] = trainer.learn(
+            TrainingSet(estimator_spec, _filled(past, history)[:, rows], problem.base, targets[trained], marked)
         )
-    if len(left := hierarchy.leaves[problem.active_leaves & ~taught]):
+    if len(left := hierarchy.leaves[problem.active_leaves & ~trained]):
         notes = [
             *notes,
             f"{len(left):,} series keep their base forecasts, since they are constant or have fewer than "
             f"{FEWEST_ROWS} rows to learn from: {describe_some(hierarchy.labels, left)}.",
         ]
-    diagnostics = {"rows": len(rows), "inputs": inputs, "budget": recipe.budget}
+    diagnostics = {"rows": len(rows), "inputs": inputs, "budget": estimator_spec.budget}
     leaves = np.maximum(leaves, 0.0) if problem.nonnegative else leaves
-    return Solution(leaves, {**diagnostics, "learned": int(taught.sum()), "notes": notes})
+    return Solution(leaves, {**diagnostics, "learned": int(trained.sum()), "notes": notes})
 
 
 def _filled(past: Matrix, history: Matrix) -> Matrix:

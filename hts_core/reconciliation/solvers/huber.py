@@ -12,10 +12,10 @@ from functools import cache
 import numpy as np
 from scipy.optimize import brentq
 
-from hts_core.arrays import Matrix, Vector, ratio
+from hts_core.arrays import DiagonalPlusLowRank, Matrix, Vector, ratio
 from hts_core.errors import SolverError
 from hts_core.reconciliation.solvers.absolute import TIE, least_absolute, least_among_minimisers
-from hts_core.reconciliation.solvers.program import DiagonalPlusLowRank, Program
+from hts_core.reconciliation.solvers.program import Program
 from hts_core.reconciliation.solvers.squares import least_squares, nearest
 
 MAX_ITERATIONS = 1000

@@ -2,56 +2,21 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cached_property, partial
+from functools import partial
 
 import numpy as np
 from scipy import linalg, sparse
 from scipy.sparse.linalg import splu
 
-from hts_core.arrays import Matrix, Sparse, Vector
+from hts_core.arrays import DiagonalPlusLowRank, Matrix, Sparse, Vector
 from hts_core.errors import SolverError
 
 # Up to this many cells, the bookkeeping of a sparse matrix costs more than its zeros.
 _DENSE_CELLS = 30_000
-# Up to this many, a dense factor is solved with sooner than a sparse one that has to be iterated on.
-_DENSE_FACTOR_CELLS = 1_000_000
 
 
 class Infeasible(SolverError):
     """No forecasts obey the equations and the bounds together."""
-
-
-@dataclass(frozen=True, eq=False)
-class DiagonalPlusLowRank:
-    """W = diag(diagonal) + factor factor'. A node with no variance keeps its base forecast.
-
-    A factor with mostly zeros may be sparse. It `is_local` if W consists of small blocks.
-    """
-
-    diagonal: Vector
-    factor: Matrix | Sparse
-    is_local: bool = False
-
-    @classmethod
-    def of_variances(cls, variances: Vector) -> "DiagonalPlusLowRank":
-        return cls(variances, np.empty((len(variances), 0)))
-
-    @classmethod
-    def of_sparse(cls, diagonal: Vector, factor: Sparse, is_local: bool) -> "DiagonalPlusLowRank":
-        factor.eliminate_zeros()
-        factor = factor[:, np.flatnonzero(np.bincount(factor.indices))]
-        is_small = factor.shape[0] * factor.shape[1] <= (0 if is_local else _DENSE_FACTOR_CELLS)
-        return cls(diagonal, factor.toarray() if is_small else factor, is_local)
-
-    @cached_property
-    def variances(self) -> Vector:
-        if not isinstance(self.factor, np.ndarray):
-            return self.diagonal + self.factor.power(2).sum(axis=1)
-        return self.diagonal + np.einsum("it,it->i", self.factor, self.factor)
-
-    @cached_property
-    def deviations(self) -> Vector:
-        return np.sqrt(self.variances)
 
 
 class Equations:

@@ -4,12 +4,15 @@ import pytest
 from scipy import stats
 
 from hts_core import diebold_mariano
-from hts_core.evaluation.actuals import Actuals
-from hts_core.evaluation.bands import Bands
-from hts_core.evaluation.metrics import METRICS, cell_losses, from_mean_loss
-from hts_core.evaluation.scores import evaluate
-from hts_core.history import HistoryRules, read_history
-from hts_core.horizon import Horizon
+from hts_core.config import METRICS, HistoryRules
+from hts_core.evaluation.actuals import Actuals, actuals_by_span
+from hts_core.evaluation.backtest import BacktestForecasts
+from hts_core.evaluation.metrics import cell_losses, from_mean_loss
+from hts_core.evaluation.scores import score_backtest
+from hts_core.frames.history import read_history
+from hts_core.history.origins import BacktestIndex
+from hts_core.structure import Horizon
+from hts_core.uncertainty.intervals import BacktestIntervals
 from tests.hts_core.samples import history_of, noisy
 
 ORIGINS = list(range(25, 37))
@@ -25,6 +28,13 @@ def backtest(leaves, ahead, origins=ORIGINS):
     rng = np.random.default_rng(0)
     spreads = {"base": 9, "ols": 7, "lad": 5}
     return history, values, {("m", name): rng.normal(actuals, spread) for name, spread in spreads.items()}
+
+
+def evaluate(history, origins, forecasts, horizon=None, bands=lambda candidate: None):
+    index = BacktestIndex(origins, horizon or Horizon(next(iter(forecasts.values())).shape[2]))
+    return score_backtest(
+        BacktestForecasts(history.hierarchy, index, actuals_by_span(history, index), forecasts, bands)
+    )
 
 
 def textbook(series, forecasts, span=1):
@@ -80,7 +90,9 @@ def test_every_metric_and_its_means_follow_the_textbook(ahead, starts_late):
 def test_the_losses_of_cells_average_to_the_metric(metric):
     ahead = Horizon(12, (3, 1))
     history, values, forecasts = backtest(np.array([noisy(0), noisy(1)]), ahead)
-    losses = cell_losses(metric, Actuals.of(history, ORIGINS, ahead), forecasts["m", "ols"])[:, 1, :4]
+    losses = cell_losses(
+        metric, Actuals.join(actuals_by_span(history, BacktestIndex(ORIGINS, ahead))), forecasts["m", "ols"]
+    )[:, 1, :4]
     expected = textbook(values[1], forecasts["m", "ols"][:, 1, :4], 3)[metric]
     assert from_mean_loss(metric, losses.mean()) == pytest.approx(expected)
 
@@ -88,7 +100,7 @@ def test_the_losses_of_cells_average_to_the_metric(metric):
 def test_what_zeros_leave_undefined_is_empty_and_counted():
     history, _, forecasts = backtest(np.zeros((2, 48)), Horizon(2))
     forecasts["m", "ols"][:, 1] = 0
-    bands = Bands({}, np.ones_like(forecasts["m", "ols"]))
+    bands = BacktestIntervals({}, np.ones_like(forecasts["m", "ols"]))
     row = pooled(evaluate(history, ORIGINS, forecasts, bands=lambda _: bands).accuracy)
     assert row[["mape", "rmspe", "mase", "rmsse", "rel_mape", "weighted_mae", "scaled_crps"]].isna().all()
     assert (row.mape_left_out, row.rmspe_left_out) == (2 * 12 * 2, 2 * 12 * 2)
@@ -102,7 +114,9 @@ def test_intervals_score_as_worked_by_hand_and_are_asked_for_once():
         np.array([[8, 21, 20, 40], [12, 25, 27, 40], [1, 2, 3, 4.0]])[:, None, None], (3, 1, 2, 4)
     )
     asked = []
-    scores = evaluate(history, [3], forecasts, bands=lambda c: asked.append(c) or Bands({80: (lower, upper)}, crps))
+    scores = evaluate(
+        history, [3], forecasts, bands=lambda c: asked.append(c) or BacktestIntervals({80: (lower, upper)}, crps)
+    )
     row = pooled(scores.by_series)
     assert (row.coverage_80, row.crps, row.scaled_crps) == pytest.approx((50, 2.5, 0.1))
     assert row.winkler_80 == pytest.approx((4 + (4 + 10 * 1) + (7 + 10 * 3) + 0) / 4)

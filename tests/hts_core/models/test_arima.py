@@ -8,8 +8,8 @@ from statsmodels.tsa.arima_process import arma_generate_sample
 from statsmodels.tsa.statespace.sarimax import SARIMAX
 
 import hts_core
-from hts_core.models.arima.model import arima
 from hts_core.models.interface import CannotFit, Context
+from hts_core.models.local.arima.model import arima
 from tests.hts_core.samples import history_of, noisy
 
 PRICE = np.random.default_rng(5).normal(size=132)

@@ -8,10 +8,10 @@ import pytest
 from statsmodels.tsa.exponential_smoothing.ets import ETSModel
 
 import hts_core
-from hts_core.models.ets.model import ets
-from hts_core.models.ets.recursion import SEASONS, differentiate, is_forecastable
-from hts_core.models.ets.search import evaluate, select
 from hts_core.models.interface import Context
+from hts_core.models.local.ets.model import ets
+from hts_core.models.local.ets.recursion import SEASONS, differentiate, is_forecastable
+from hts_core.models.local.ets.search import evaluate, select
 from tests.hts_core.samples import history_of, noisy
 
 FORMS = [form for form in product("AM", ["N", "A", "Ad"], "NAM") if (form[0], form[2]) != ("A", "M")]

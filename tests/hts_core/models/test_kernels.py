@@ -12,7 +12,7 @@ import psutil
 import pytest
 
 import hts_core
-from hts_core.models.dot import dot
+from hts_core.models._numba.dot import dot
 from hts_core.models.warming import _compiling_apart, warm_up
 from hts_core.registry.catalogue import Choice
 
@@ -22,9 +22,9 @@ import sys
 from hts_core.registry.catalogue import Choice
 from hts_core.models.warming import warm_up
 warm_up([Choice("croston")], lambda: print("compiling"))
-from hts_core.models.ets.search import evaluate, select
+from hts_core.models.local.ets.search import evaluate, select
 assert evaluate.signatures and not select.signatures
-assert not {"statsmodels", "sklearn", "hts_core.models.arima"} & sys.modules.keys()
+assert not {"statsmodels", "sklearn", "hts_core.models.local.arima"} & sys.modules.keys()
 """
 
 
@@ -57,9 +57,9 @@ def edit(path):
 def test_a_read_only_package_compiles_once_and_again_only_when_its_own_helpers_change(read_only):
     assert compiles(read_only)
     assert list((read_only / "home").rglob("*.nbc"))
-    edit(read_only / "hts_core/models/arima/likelihood.py")
+    edit(read_only / "hts_core/models/local/arima/likelihood.py")
     assert not compiles(read_only)
-    edit(read_only / "hts_core/models/polynomials.py")
+    edit(read_only / "hts_core/models/_numba/polynomials.py")
     assert compiles(read_only)
 
 
@@ -113,7 +113,7 @@ from hts_core.models import warming
 warming.cores = lambda: 2
 sys.executable = sys.executable if {can_start} else os.devnull
 warming.warm_up([Choice("arima"), Choice("croston")])
-from hts_core.models.arima.search import select
+from hts_core.models.local.arima.search import select
 print(len(select.stats.cache_hits), len(select.stats.cache_misses), os.times().children_user > 1)
 """
     if not is_writable:

@@ -8,9 +8,9 @@ from statsmodels.stats.diagnostic import acorr_ljungbox
 from statsmodels.tsa.exponential_smoothing.ets import ETSModel
 
 import hts_core
-from hts_core.models.ets.model import ets
-from hts_core.models.ets.search import evaluate
 from hts_core.models.interface import Context
+from hts_core.models.local.ets.model import ets
+from hts_core.models.local.ets.search import evaluate
 from tests.hts_core.samples import history_of, noisy, sample
 
 Y = noisy(1, 60)

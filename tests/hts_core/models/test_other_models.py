@@ -7,12 +7,12 @@ from statsmodels.tsa.forecasting.theta import ThetaModel
 
 import hts_core
 from hts_core.history import Calendar
-from hts_core.models.croston import croston
-from hts_core.models.dshw import dshw
 from hts_core.models.interface import Context
-from hts_core.models.mstl import mstl
-from hts_core.models.similar_days import similar_days
-from hts_core.models.theta import theta
+from hts_core.models.local.croston import croston
+from hts_core.models.local.dshw import dshw
+from hts_core.models.local.mstl import mstl
+from hts_core.models.local.similar_days import similar_days
+from hts_core.models.local.theta import theta
 from tests.hts_core.samples import history_of, noisy, sample
 
 HOURLY = Context(24, 24, Calendar("second", 3600, pd.Timestamp("2021-01-04")))

@@ -6,10 +6,11 @@ import pytest
 from sklearn.linear_model import LassoCV
 
 import hts_core
-from hts_core.history import HistoryRules, read_history
+from hts_core.config import HistoryRules
+from hts_core.frames.history import read_history
+from hts_core.frames.regressors import read_regressors
 from hts_core.models.interface import Context
-from hts_core.models.regression import PENALTIES, regression
-from hts_core.models.regressors import read_regressors
+from hts_core.models.local.regression import PENALTIES, regression
 from tests.hts_core.samples import history_of, noisy, sample
 
 DATES = pd.date_range("2015-01-01", periods=51, freq="MS")

@@ -6,10 +6,10 @@ import pandas as pd
 import pytest
 
 import hts_core
-from hts_core.models.ets.model import ets
-from hts_core.models.ets.robust import robust_ets
-from hts_core.models.ets.robust_search import _median, clean, search
 from hts_core.models.interface import Context
+from hts_core.models.local.ets.model import ets
+from hts_core.models.local.ets.robust import robust_ets
+from hts_core.models.local.ets.robust_search import _median, clean, search
 from tests.hts_core.samples import history_of, noisy
 from tests.shared import shared
 

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from hts_core.models.interface import CannotFit, Context
-from hts_core.models.simple import drift, naive, seasonal_naive
+from hts_core.models.local.simple import drift, naive, seasonal_naive
 
 NAN = np.nan
 

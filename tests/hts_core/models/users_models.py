@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from hts_core.models.simple import naive
+from hts_core.models.local.simple import naive
 
 
 class Mean:

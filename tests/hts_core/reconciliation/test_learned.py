@@ -6,7 +6,8 @@ import pandas as pd
 import pytest
 
 import hts_core
-from hts_core.history import HistoryRules, read_history
+from hts_core.config import HistoryRules
+from hts_core.frames.history import read_history
 from hts_core.reconciliation.learned import learners
 from hts_core.reconciliation.learned.relatives import MOST_SIBLINGS, relatives
 from tests.hts_core.samples import history_of, long, sample, summing_matrix, wide
@@ -138,7 +139,7 @@ def test_a_missing_library_is_named_with_the_command_that_installs_it(monkeypatc
 
 def test_other_methods_import_no_heavy_library():
     script = (
-        "import sys, hts_core; from hts_core.reconciliation import METHODS;"
+        "import sys, hts_core; from hts_core.registry.methods import METHODS;"
         "[METHODS.bind(METHODS.choose(name)) for name in METHODS.entries];"
         "assert not {'sklearn', 'xgboost', 'lightgbm', 'clarabel'} & set(sys.modules)"
     )

@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 from scipy import sparse
 
-from hts_core.reconciliation.solvers.program import DiagonalPlusLowRank, Equations, Infeasible, Program
+from hts_core.arrays import DiagonalPlusLowRank
+from hts_core.reconciliation.solvers.program import Equations, Infeasible, Program
 from hts_core.reconciliation.solvers.squares import least_squares, nearest
 
 

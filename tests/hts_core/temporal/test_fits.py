@@ -9,7 +9,7 @@ import pytest
 import hts_core
 from hts_core.history import Calendar
 from hts_core.models.interface import Context
-from hts_core.models.series import fit_series
+from hts_core.models.local.series import fit_series
 from hts_core.registry.catalogue import Choice
 from hts_core.registry.models import MODELS
 from tests.hts_core.samples import history_of, noisy

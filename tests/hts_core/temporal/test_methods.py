@@ -8,8 +8,8 @@ from sklearn.covariance import graphical_lasso
 from statsmodels.tsa.stattools import acf
 
 import hts_core
-from hts_core.reconciliation.over_time import glasso
-from hts_core.reconciliation.solvers import program
+from hts_core import arrays
+from hts_core.temporal import glasso
 from tests.hts_core.samples import history_of, noisy, sample
 from tests.hts_core.temporal.cases import EVERY_KIND, NYSTRUPS, SPANS, WITH_A_LOSS, YEAR, Quarterly, assert_adds_up
 
@@ -67,7 +67,7 @@ def test_each_year_is_the_generalised_least_squares_estimate(method):
 
 @pytest.mark.parametrize("method", ["block_shrink", "hierarchy_shrinkage", "series_variance"])
 def test_nonnegative_is_the_true_optimum_also_where_the_factor_stays_sparse(method, monkeypatch):
-    monkeypatch.setattr(program, "_DENSE_FACTOR_CELLS", 0)
+    monkeypatch.setattr(arrays, "_DENSE_FACTOR_CELLS", 0)
     case = Quarterly.draw(4, level=8)
     root = np.linalg.inv(np.linalg.cholesky(covariance(method, case)))
     expected = [case.summing @ optimize.nnls(root @ case.summing, root @ year)[0] for year in case.base.T]

@@ -6,10 +6,11 @@ import numpy as np
 import pytest
 
 import hts_core
-from hts_core.settings import Settings
-from hts_core.steps.fitting import LocalFits
-from hts_core.steps.outcome import horizon_table
-from hts_core.steps.planning import make_plan, prepare
+from hts_core.config import Settings
+from hts_core.frames.history import prepare
+from hts_core.frames.output import horizon_table
+from hts_core.pipeline.fitting import LocalFits
+from hts_core.pipeline.plan import make_plan
 from tests.hts_core.samples import history_of, noisy
 from tests.hts_core.temporal.cases import EVERY_KIND, assert_adds_up
 
@@ -33,7 +34,7 @@ def candidates(history, structure, **given):
     found = LocalFits(past, plan, settings).reconciled().forecasts
 
     def table(*candidate):
-        return horizon_table(past, plan.ahead, {"forecast": found[candidate][-1]})
+        return horizon_table(past, plan.horizon, {"forecast": found[candidate][-1]})
 
     return SimpleNamespace(forecasts=found, table=table)
 

@@ -6,8 +6,8 @@ import pytest
 from scipy import stats
 
 import hts_core
-from hts_core.evaluation.backtest_cells import Cells
-from hts_core.horizon import Horizon
+from hts_core.history.origins import BacktestIndex
+from hts_core.structure import Horizon
 from hts_core.uncertainty.calibration import Calibration
 from tests.hts_core.samples import every_method, history_of, sample, summing_matrix, wide
 
@@ -73,7 +73,7 @@ def test_calibration_repairs_the_intervals_of_a_model_that_underrates_the_future
 
 
 def test_calibration_uses_only_the_errors_known_at_the_origin():
-    cells = Cells([10, 11, 12], Horizon(3))
+    cells = BacktestIndex([10, 11, 12], Horizon(3))
     misses = np.random.default_rng(0).exponential(size=(3, 5, 3))
     changed = np.where(cells.ends[:, None, :] <= 12, misses, 5 * misses)
 

@@ -4,7 +4,7 @@ import pytest
 from scipy import stats
 
 import hts_core
-from flows.outside import reconcile_files
+from flows.external import reconcile_files
 from tests.hts_core.samples import sample
 
 LIMITS = ["lo_80", "hi_80", "lo_95", "hi_95"]

@@ -22,15 +22,15 @@ def test_the_key_plots_are_stored_as_images(hostile_run):
 
 
 def test_labels_stay_text_in_the_summary(tmp_path, monkeypatch):
-    subjects = []
-    monkeypatch.setattr(page, "render_page", lambda given, _: subjects.extend(given) or 1 / 0)
+    reports = []
+    monkeypatch.setattr(page, "render_page", lambda given, _: reports.extend(given) or 1 / 0)
     with pytest.raises(ZeroDivisionError):
         run_on(tmp_path, history_of(["a"], {"x": noisy(0), "y": noisy(1)}), "backtest=1", *QUICK)
     texts = [*HOSTILE, "![x](http://a.example) &amp; `code` ~~gone~~ \\"]
-    [subject] = subjects
-    outcome = replace(subject.outcome, decision=replace(subject.outcome.decision, reason="one\n\n# two"))
-    subject = replace(subject, outcome=outcome)
-    tokens = MarkdownIt().enable(["table", "strikethrough"]).parse(summary("name", subject, texts))
+    [report] = reports
+    outcome = replace(report.outcome, decision=replace(report.outcome.decision, reason="one\n\n# two"))
+    report = replace(report, outcome=outcome)
+    tokens = MarkdownIt().enable(["table", "strikethrough"]).parse(summary("name", report, texts))
     inline = [child for token in tokens for child in token.children or []]
     assert {child.type for child in inline} == {"text", "strong_open", "strong_close"}
     assert {*texts} <= {child.content.strip() for child in inline}

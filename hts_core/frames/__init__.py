@@ -1,0 +1,1 @@
+"""The only place where users' tables become arrays, and arrays become tables."""

@@ -1,0 +1,122 @@
+"""A table of regressors as arrays for every node, on the history's calendar."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from hts_core.arrays import Indices, Mask, Matrix, Sparse, Vector, ratio
+from hts_core.config import Rule
+from hts_core.errors import InputError, suggest
+from hts_core.frames.rows import Rows, key_column, read_rows, require_columns
+from hts_core.history import Calendar, History
+from hts_core.history.gaps import series_extents
+from hts_core.structure import Hierarchy
+from hts_core.structure.labels import containment, describe, locate
+
+_TABLE = "regressors"
+
+
+@dataclass(frozen=True, eq=False)
+class Regressor:
+    """`values` has a row per series of the table, and `sources` (nodes x rows) marks those that a node takes."""
+
+    values: Matrix
+    sources: Sparse
+    rule: Rule
+
+    def of(self, nodes: slice, periods: int) -> Matrix:
+        """NaN where none of a node's sources has a value."""
+        sources = self.sources[nodes]
+        needed = np.unique(sources.indices)
+        sources, values = sources[:, needed], self.values[needed, :periods]
+        sums, counts = sources @ np.nan_to_num(values), sources @ ~np.isnan(values)
+        return ratio(sums, counts if self.rule == "mean" else np.sign(counts))
+
+
+Regressors = Mapping[str, Regressor]
+
+
+def read_regressors(table: pd.DataFrame, rules: Mapping[str, Rule], history: History, horizon: int) -> Regressors:
+    """`table` has `date`, any of the structure's keys, and a column of numbers for each regressor."""
+    require_columns(table, _TABLE, ["date"])
+    table = table.rename(columns=str)
+    keys = [key for key in history.hierarchy.structure.keys if {key, f"{key}_key"} & (set(table.columns) - {"date"})]
+    names = sorted(set(table.columns) - {"date", *(key_column(table, _TABLE, key, "") for key in keys)})
+    if not names:
+        raise InputError("The regressors table has no column of numbers beside its date and keys.")
+    for name in rules.keys() - set(names):
+        raise InputError(f'regressor_aggregation names "{name}", which is not a regressor. {suggest(name, names)}')
+    is_open = ~series_extents(history.observed, history.closed_after).closed | (history.missing == "zero")
+    open_leaves = abs(history.parts[history.hierarchy.leaves]) @ is_open > 0
+    return {
+        name: _regressor(
+            name, read_rows(table, _TABLE, keys, name), rules.get(name, "mean"), history, open_leaves, horizon
+        )
+        for name in names
+    }
+
+
+def _regressor(name: str, rows: Rows, rule: Rule, history: History, open_leaves: Mask, horizon: int) -> Regressor:
+    hierarchy, calendar, periods = history.hierarchy, history.calendar, history.periods + horizon
+    period = _periods(rows.dates, calendar, periods)[rows.date]
+    kept = (period >= 0) & ~np.isnan(rows.values)
+    if not kept.any():
+        raise InputError(
+            f'The regressor "{name}" has no value from {calendar.show(0)} to {calendar.show(periods - 1)}.'
+        )
+    rows = rows.where(kept)
+    labels = rows.labels.reindex(columns=hierarchy.labels.columns, fill_value="").astype("str")
+    values = np.array([_bridged(row, periods) for row in rows.to_matrix(period[kept])])
+
+    source = _finest_cover(labels, hierarchy)
+    if (lacking := open_leaves & (source < 0)).any():
+        leaf = describe(hierarchy.labels, hierarchy.leaves[lacking.argmax()])
+        raise InputError(f'The regressor "{name}" has no rows for {leaf}. Add them, or rows with empty keys for all.')
+    own = locate(hierarchy.labels, labels)
+    for row in np.union1d(source[open_leaves], own[abs(hierarchy.summing) @ open_leaves > 0]):
+        if row >= 0 and np.isnan(future := values[row, history.periods :]).any():
+            whose = f" for {describe(labels, row)}" if len(labels) > 1 else ""
+            raise InputError(
+                f'The regressor "{name}" has no value{whose} at '
+                f"{calendar.show(history.periods + int(np.isnan(future).argmax()))}. A horizon of {horizon} needs "
+                f"its future values up to {calendar.show(periods - 1)}: add them, or shorten the horizon."
+            )
+    # A series of the table counts once in an aggregate, however many of its leaves share it.
+    below = (abs(hierarchy.summing) @ _picks(source, len(labels)) > 0).astype(float)
+    sources = sparse.diags_array((own < 0).astype(float)) @ below + _picks(own, len(labels))
+    return Regressor(values, sparse.csr_array(sources), rule)
+
+
+def _periods(dates: pd.DatetimeIndex, calendar: Calendar, periods: int) -> Indices:
+    """The period that each date falls in, or -1."""
+    edges = calendar.dates(0, periods + 1)
+    if not calendar.is_intraday:
+        dates = dates.tz_localize(None)
+    elif (dates.tz is None) != (edges.tz is None):
+        raise InputError("The dates of the history and of the regressors must both have a time zone, or neither.")
+    found = edges.searchsorted(dates, side="right") - 1
+    found[(found == periods) | ((dates.day_of_week > 4) & (calendar.unit == "weekday"))] = -1
+    return found
+
+
+def _bridged(values: Vector, periods: int) -> Vector:
+    """Straight lines across gaps, and NaN before the first value and after the last."""
+    known = np.flatnonzero(~np.isnan(values))
+    return np.interp(np.arange(periods), known, values[known], np.nan, np.nan)
+
+
+def _finest_cover(labels: pd.DataFrame, hierarchy: Hierarchy) -> Indices:
+    """For each leaf, the row of `labels` with the most keys set among those that hold it, or -1."""
+    rows, leaves = containment(labels, hierarchy.labels.iloc[hierarchy.leaves]).nonzero()
+    order = np.argsort((labels != "").sum(axis=1).to_numpy()[rows], kind="stable")
+    source = np.full(len(hierarchy.leaves), -1)
+    source[leaves[order]] = rows[order]
+    return source
+
+
+def _picks(chosen: Indices, width: int) -> Sparse:
+    rows = np.flatnonzero(chosen >= 0)
+    return sparse.csr_array((np.ones(len(rows)), (rows, chosen[rows])), shape=(len(chosen), width))

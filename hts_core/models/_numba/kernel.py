@@ -1,0 +1,73 @@
+"""How the numba kernels are compiled: once per installation, and free of the GIL."""
+
+import hashlib
+import re
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from functools import cache
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+from numba.core import event
+from numba.extending import register_jitable
+
+from hts_core.models._numba.linking import ForLinking
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+# No fastmath: see dot.py.
+_OPTIONS = {"error_model": "numpy", "no_cfunc_wrapper": True}
+
+
+def kernel(function: Function) -> Function:
+    """Compile a function that Python calls, and keep the machine code on disk.
+
+    numba keeps it beside the source, or else in the user's cache folder. Where it can write to neither it
+    raises, and each process then compiles for itself.
+    """
+    compiled = numba.njit(nogil=True, **_OPTIONS)(function)
+    with suppress(RuntimeError):
+        compiled.enable_caching()
+        # numba judges its cache by the function's own file, and would keep old code of helpers in others.
+        compiled._cache._cache_file._source_stamp = _digest(Path(function.__code__.co_filename))
+    return cast(Function, compiled)
+
+
+def helper(function: Function) -> Function:
+    """Compile a function that only kernels call. Leaving out the Python wrappers saves compile time."""
+    return cast(Function, numba.njit(no_cpython_wrapper=True, pipeline_class=ForLinking, **_OPTIONS)(function))
+
+
+def formula(function: Function) -> Function:
+    """Arithmetic that kernels use on numbers, and Python on arrays."""
+    return cast(Function, register_jitable(**_OPTIONS)(function))
+
+
+@contextmanager
+def on_compiling(callback: Callable[[bool], None]) -> Iterator[None]:
+    """Call back once, when a kernel in any thread is first found not to be on disk, with whether it can go there."""
+    with event.install_listener("numba:compile", _FirstCompilation(callback)):
+        yield
+
+
+class _FirstCompilation(event.Listener):
+    def __init__(self, callback: Callable[[bool], None]) -> None:
+        self.pending = [callback]
+
+    def on_start(self, started: event.Event) -> None:
+        compiled = started.data["dispatcher"]
+        if self.pending and compiled.py_func.__module__.startswith("hts_core."):
+            self.pending.pop()(compiled.stats.cache_path is not None)
+
+    def on_end(self, ended: event.Event) -> None: ...
+
+
+@cache
+def _digest(path: Path) -> str:
+    """Of a file, the compiler's options, and the files with compiled code that it imports."""
+    text = path.read_text(encoding="utf-8")
+    modules = re.findall(r"^from hts_core\.models\.([\w.]+) import", text, re.MULTILINE)
+    files = [Path(__file__).parents[1].joinpath(*module.split(".")).with_suffix(".py") for module in modules]
+    compiled = [file for file in files if b"_numba.kernel import" in file.read_bytes()]
+    return hashlib.sha256("".join([text, repr(_OPTIONS), *map(_digest, compiled)]).encode()).hexdigest()

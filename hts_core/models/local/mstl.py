@@ -1,0 +1,32 @@
+"""`mstl`: statsmodels' decomposition into several seasons, and exponential smoothing of the rest."""
+
+from typing import Annotated
+
+import numpy as np
+from pydantic import Field
+from statsmodels.tsa.seasonal import MSTL
+
+from hts_core.arrays import Vector
+from hts_core.models.interface import CannotFit, Context, Fitted
+from hts_core.models.local.adjusted import Adjustment
+from hts_core.models.local.ets.model import smoothed_rest
+from hts_core.models.local.preparing import interpolated, refuse_intermittent, varying_values
+
+DAYS_IN_A_YEAR = 365
+
+
+def mstl(y: Vector, context: Context, *, seasons: tuple[Annotated[int, Field(ge=2)], ...] | None = None) -> Fitted:
+    """`seasons` are lengths in periods: by default a day and a week for finer data, a week and a year for daily."""
+    count = len(varying_values(y))
+    refuse_intermittent(y, context.season)
+    is_daily = context.calendar is not None and context.calendar.frequency == "daily"
+    wanted = seasons or (context.season, context.week or (DAYS_IN_A_YEAR if is_daily else 1))
+    periods = sorted({period for period in wanted if 1 < period < count / 2})
+    if not periods:
+        raise CannotFit("no season with more than two cycles of values", "ets")
+    # With sloping seasonal smoothers, the last cycle, which the forecasts repeat, would follow the noise.
+    jump = -(-periods[0] // 6)
+    settings = {"seasonal_deg": 0, "trend_jump": jump, "low_pass_jump": jump, "inner_iter": 2}
+    components = np.reshape(MSTL(interpolated(y), periods=periods, stl_kwargs=settings).fit().seasonal, (len(y), -1))
+    adjustment = Adjustment(f"MSTL{periods}", dict(zip(periods, components.T, strict=True)))
+    return adjustment.fit(smoothed_rest("AZN"), y, context)

@@ -1,0 +1,100 @@
+"""Before the fits: whatever would stop a model, a method or the choice later is refused now.
+
+The history comes as a function, since most settings can be passed without loading it.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from hts_core.config import ModelSettings, Settings
+from hts_core.errors import InputError, suggest
+from hts_core.evaluation.evidence import node_weights
+from hts_core.frames.covariance import read_covariance
+from hts_core.frames.regressors import Regressors, read_regressors
+from hts_core.history import History
+from hts_core.pipeline.constraints import Constraints
+from hts_core.pipeline.plan import make_plan
+from hts_core.reconciliation.conflicts import refuse_conflicts
+from hts_core.reconciliation.problem import GivenRows, Problem
+from hts_core.reconciliation.solve import check_constraints, solve
+from hts_core.registry.methods import METHODS, check_covariance_is_used
+from hts_core.registry.models import takes_regressors, within
+from hts_core.structure import Horizon
+from hts_core.temporal.methods import cycles_needed, too_few_cycles
+from hts_core.temporal.solving import TemporalProblem
+from hts_core.uncertainty.paths import check_size
+
+
+def check_methods(history: Callable[[], History], settings: Settings) -> None:
+    """Try each method that could refuse the structure, its options or this installation, on forecasts that add up."""
+    check_covariance_is_used(settings.covariance, settings.method_choices)
+    if settings.bounds is not None or settings.fixed is not None:
+        _check_bounds(history(), settings)
+    if methods := [method for method in settings.method_choices if METHODS.entry(method.name).may_refuse]:
+        if settings.temporal:
+            _check_cycles(history(), settings)
+        hierarchy = history().hierarchy
+        sums = hierarchy.summing @ np.ones((len(hierarchy.leaves), 1))
+        covariance = read_covariance(hierarchy, settings.covariance)
+        trial = Problem(hierarchy, sums, sums, sums, covariance=covariance, trainer=GivenRows(lambda: sums))
+        for method in methods:
+            solve(trial, method)
+
+
+def check_models(history: Callable[[], History], settings: ModelSettings, horizon: Horizon) -> Regressors:
+    """Refuse a level, a span or a regressor that is not there before anything is fitted. Returns the regressors."""
+    regressors: Regressors = {}
+    if settings.regressors is not None:
+        regressors = read_regressors(settings.regressors, settings.regressor_aggregation, history(), horizon.periods)
+    elif settings.regressor_aggregation:
+        raise InputError("regressor_aggregation is set, and there are no regressors.")
+    for model in (inner for outer in settings.model_choices for inner in within(outer)):
+        for level in model.options.get("levels", ()):
+            if level not in (levels := history().hierarchy.level_names):
+                raise InputError(f'{model.name}, option levels: there is no level "{level}". {suggest(level, levels)}')
+        for span in model.options.get("spans", {}).keys() - set(horizon.spans):
+            known = ", ".join(map(str, horizon.spans))
+            raise InputError(f"{model.name}, option spans: {span} is not among the spans of temporal ({known}).")
+        for name in model.options.get("using", ()):
+            if not takes_regressors(model):
+                raise InputError(f"{model.name} takes no regressors; arima and regression do.")
+            if name not in regressors:
+                raise InputError(
+                    f'{model.name}, option using: there is no regressor "{name}". {suggest(name, regressors)}'
+                )
+    return regressors
+
+
+def check_conclusion(history: Callable[[], History], settings: Settings) -> None:
+    """Refuse now what would otherwise stop a run after its fits."""
+    how = settings.uncertainty
+    if settings.publish.weights:
+        node_weights(history().hierarchy, settings.publish.weights)
+    for key, count in {"paths": how.paths, "samples": how.samples if how.method == "bootstrap" else 0}.items():
+        if count:
+            check_size(key, count, len(history().hierarchy) * len(make_plan(history(), settings).horizon))
+
+
+def _check_bounds(history: History, settings: Settings) -> None:
+    plan = make_plan(history, settings)
+    constraints, horizon = Constraints(history, plan.horizon, settings), plan.horizon.whole
+    if constraints.has_bounds:
+        for method in settings.method_choices:
+            check_constraints(method)
+        for origin in reversed(plan.origins):
+            problem = constraints.on_whole_cycles(origin)
+            parts = (
+                [part for part, _ in TemporalProblem.of(problem, horizon).parts] if horizon.is_temporal else [problem]
+            )
+            for part in parts:
+                refuse_conflicts(part, *part.limits)
+
+
+def _check_cycles(history: History, settings: Settings) -> None:
+    plan = make_plan(history, settings)
+    most = plan.origins[0] // plan.horizon.cycle
+    for method in settings.method_choices:
+        if most < (needed := cycles_needed(method, plan.horizon.one_cycle)):
+            where = "before the backtest's first origin" if plan.backtest else "in the history"
+            raise too_few_cycles(method.label, needed, f"there are {most:,} {where}")

@@ -1,0 +1,49 @@
+"""What a run's forecasts must keep to at each origin: `bounds`, `fixed` and `nonnegative`."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from hts_core.config import MethodSettings
+from hts_core.frames.bounds import bounds_at, read_bounds, unused_notes
+from hts_core.history import History
+from hts_core.reconciliation.problem import Problem
+from hts_core.structure import Horizon
+
+
+class Constraints:
+    """They come as problems whose base forecasts are zero."""
+
+    def __init__(self, history: History, horizon: Horizon, settings: MethodSettings) -> None:
+        self._history, self._horizon, self._whole, self._settings = history, horizon, horizon.whole, settings
+        self._tables = read_bounds(history.hierarchy, settings.bounds, settings.fixed)
+
+    @property
+    def has_bounds(self) -> bool:
+        return bool(self._tables)
+
+    def on_whole_cycles(self, origin: int) -> Problem:
+        """For all the columns that are reconciled, with the history up to the origin."""
+        hierarchy, past = self._history.hierarchy, self._history.window(origin).values
+        is_past = origin < self._history.periods
+        return Problem(
+            hierarchy,
+            np.broadcast_to(0.0, (len(hierarchy), len(self._whole))),
+            history=past,
+            nonnegative=self._settings.is_nonnegative(past),
+            bounds=bounds_at(self._tables, len(hierarchy), self._dates(origin), self._whole.span, is_past),
+        )
+
+    def on_horizon(self, origin: int) -> Problem:
+        """For the columns that are published. Without the history, it is small enough to keep for every origin."""
+        problem, kept = self.on_whole_cycles(origin), self._horizon.in_whole
+        bounds = problem.bounds.take(kept) if problem.bounds else None
+        return replace(problem, base=problem.base[:, : len(kept)], history=None, bounds=bounds)
+
+    def notes(self) -> list[str]:
+        """On the rows that do not bear on the published forecast."""
+        return unused_notes(self._tables, self._dates(self._history.periods), self._whole.span)
+
+    def _dates(self, origin: int) -> pd.DatetimeIndex:
+        return self._history.calendar.dates(origin, self._whole.periods)[self._whole.start]

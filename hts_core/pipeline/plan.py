@@ -1,0 +1,67 @@
+"""Before the fits: the history, the horizon and the origins."""
+
+from dataclasses import dataclass
+
+from hts_core.config import Backtest, Settings
+from hts_core.errors import InputError
+from hts_core.history import History
+from hts_core.history.origins import backtest_origins, refit_groups
+from hts_core.limits import MAX_CELLS
+from hts_core.structure import Horizon
+
+
+@dataclass(frozen=True)
+class Plan:
+    """`origins` are the backtest's, then the end of the history."""
+
+    horizon: Horizon
+    origins: tuple[int, ...]
+    notes: tuple[str, ...] = ()
+
+    @property
+    def backtest(self) -> tuple[int, ...]:
+        return tuple(self.origins[:-1])
+
+    def groups(self, backtest: Backtest) -> list[tuple[int, ...]]:
+        """The origins that share a fit."""
+        return refit_groups(self.origins, backtest, self.horizon.cycle)
+
+
+def make_plan(history: History, settings: Settings) -> Plan:
+    """Settle the horizon and the origins, which the settings may leave open."""
+    spans = settings.spans(history.season)
+    horizon = Horizon(settings.horizon or max(history.season, spans[0], 3), spans, settings.is_mean)
+    periods, cycle = horizon.periods, horizon.cycle
+    if cycle > 1 and history.periods < 2 * cycle:
+        raise InputError(
+            f"A span of {cycle:,} needs at least {2 * cycle:,} periods, and the history has {history.periods:,}. "
+            "Name shorter spans."
+        )
+    if sum(horizon.whole.periods // span for span in spans) * len(history.hierarchy) > MAX_CELLS:
+        raise InputError(f"A horizon of {periods:,} for {len(history.hierarchy):,} nodes is over {MAX_CELLS:,} values.")
+    if history.calendar.dates(history.periods + periods, 1).year[0] > 9999:
+        raise InputError(f"A horizon of {periods:,} {history.calendar.frequency} periods runs past the year 9999.")
+    origins = backtest_origins(history, periods, settings.backtest, cycle)
+    too_short = not origins and settings.backtest.origins is None
+    notes = [f"No backtest: {history.periods} periods are too few for a horizon of {periods}."] if too_short else []
+    return Plan(horizon, (*origins, history.periods), (*notes, *_span_notes(history, horizon)))
+
+
+def _span_notes(history: History, horizon: Horizon) -> list[str]:
+    if not horizon.is_temporal:
+        return []
+    calendar, notes = history.calendar, []
+    start, months = calendar.dates(history.periods, 1)[0], calendar.step * horizon.cycle
+    if calendar.unit == "month" and 12 % months == 0 and (over := (start.month - 1) % months):
+        last = calendar.show(history.periods - 1 - over // calendar.step)
+        notes.append(
+            f"Blocks of {horizon.cycle} periods start where the forecast does, at {calendar.show(history.periods)}, "
+            "and so are not the calendar's." + ("" if over % calendar.step else f" For those, set until to {last}.")
+        )
+    if cut := [str(span) for span in horizon.spans if horizon.periods % span]:
+        notes.append(
+            f"A horizon of {horizon.periods:,} ends inside a block of span {', '.join(cut)}. "
+            f"{horizon.whole.periods:,} periods were forecast and reconciled, and only blocks that end within the "
+            "horizon are kept."
+        )
+    return notes

@@ -1,1 +1,0 @@
-"""What users say about single nodes: bounds, fixed values, covariances and weights."""

@@ -1,1 +1,0 @@
-"""Estimators of the error covariance that know of spans. With one span, each is a cross-sectional one."""

@@ -1,0 +1,64 @@
+"""Statistics of many series' residuals at once, each with gaps of its own."""
+
+import numpy as np
+import scipy
+
+from hts_core.arrays import Indices, Matrix, Vector, mean_of_known, ratio
+
+_SHORTEST_HALF_LIFE = 12
+
+
+def autocorrelations(rows: Matrix, lags: int) -> Matrix:
+    """At lags 1 to `lags`; NaN for a row that does not vary."""
+    centred = np.nan_to_num(rows - mean_of_known(rows, axis=1)[:, None])
+    products = np.zeros((len(rows), lags))
+    for lag in range(1, min(lags + 1, rows.shape[1])):
+        products[:, lag - 1] = np.einsum("ij,ij->i", centred[:, lag:], centred[:, :-lag])
+    return ratio(products, np.einsum("ij,ij->i", centred, centred)[:, None])
+
+
+def ljung_box(residuals: Matrix, season: int, lag_terms: Indices) -> Vector:
+    """Each row's p-value against white noise; NaN where there is too little to test.
+
+    The lags span two seasons, or 10 periods without a season, but at most a fifth of the residuals.
+    """
+    counts = np.count_nonzero(~np.isnan(residuals), axis=1)
+    lags = np.maximum(np.minimum(2 * season if season > 1 else 10, counts // 5), lag_terms + 3)
+    each = np.arange(1, lags.max(initial=0) + 1)
+    terms = ratio(autocorrelations(residuals, len(each)) ** 2, counts[:, None] - each)
+    statistics = counts * (counts + 2) * np.sum(terms, axis=1, where=each <= lags[:, None])
+    return np.where(counts > 2 * lags, scipy.special.chdtrc(lags - lag_terms, statistics), np.nan)
+
+
+def local_sizes(residuals: Matrix, half_life: float | None = None) -> Matrix:
+    """The root mean square about each period, under weights that halve every `half_life` periods either way.
+
+    By default that is 12 periods, or a twentieth of them all if that is more.
+    """
+    # Slow to import, and a run that reuses its stages never gets here.
+    from scipy.signal import lfilter
+
+    decay = 0.5 ** (1 / (half_life or max(_SHORTEST_HALF_LIFE, residuals.shape[1] / 20)))
+
+    def smoothed(values: Matrix) -> Matrix:
+        forwards, backwards = (lfilter([1.0], [1.0, -decay], way) for way in (values, values[:, ::-1]))
+        return forwards + backwards[:, ::-1] - values
+
+    return np.sqrt(ratio(smoothed(np.nan_to_num(residuals) ** 2), smoothed(1.0 - np.isnan(residuals)), 0.0))
+
+
+def standardized(values: Matrix) -> Matrix:
+    """Each row with mean 0 and variance 1; NaN if it does not vary."""
+    centred = values - mean_of_known(values, axis=1)[:, None]
+    sizes = np.sqrt(mean_of_known(centred**2, axis=1))
+    # A constant error, as naive makes on a straight line, differs from its mean by rounding alone.
+    return ratio(centred, np.where(sizes > 1e-9 * mean_of_known(np.abs(values), axis=1), sizes, 0.0)[:, None])
+
+
+def autocorrelated(shocks: Matrix, residuals: Vector) -> Matrix:
+    """The shocks, still of unit variance, with the residuals' correlation from one period to the next."""
+    rho = float(np.nan_to_num(autocorrelations(residuals[None], 1)[0, 0]))
+    errors = shocks.astype(float)
+    for step in range(1, shocks.shape[1]):
+        errors[:, step] = rho * errors[:, step - 1] + np.sqrt(1 - rho**2) * shocks[:, step]
+    return errors

@@ -1,0 +1,87 @@
+"""What a model's fits at one origin say of the errors to come, once its forecasts are made to add up."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from hts_core.arrays import Matrix, mean_of_known, ratio
+from hts_core.models.fitting import Fits
+from hts_core.reconciliation.problem import Problem
+from hts_core.reconciliation.solve import solve
+from hts_core.registry.catalogue import Choice
+from hts_core.structure import Hierarchy, Horizon
+
+# The latest periods with residuals that are used: enough for the tails, and a bound on the cost.
+MOST_RESIDUALS = 500
+
+
+@dataclass(frozen=True, eq=False)
+class ForecastMoments:
+    """The mean and standard deviation of each node in each period ahead, given all the base forecasts.
+
+    `residuals` (nodes x periods) are the one-step errors of that mean, NaN where a node has none.
+    """
+
+    mean: Matrix
+    std: Matrix
+    residuals: Matrix
+
+    @classmethod
+    def of(cls, hierarchy: Hierarchy, members: Sequence[Fits], past: Matrix | None, periods: int) -> "ForecastMoments":
+        """For the mean of `members`.
+
+        With P the MinT-shrink projection and E the residuals, the variances are the diagonal of P E E' P' / T,
+        grown over the steps as each node's own model grows them. P is applied to E, and never formed.
+        """
+        base, std, residuals = _mean_of(members, periods)
+        problem = Problem(hierarchy, np.hstack([base, np.nan_to_num(residuals)]), residuals, past, own_steps=periods)
+        both = solve(problem, Choice("mint_shrink")).forecasts
+        reconciled = np.where(np.isnan(residuals), np.nan, both[:, periods:])
+        error_ratio = np.nan_to_num(ratio(_size(reconciled), _size(residuals)), nan=1.0)
+        return cls(both[:, :periods], std * error_ratio[:, None], reconciled)
+
+    @cached_property
+    def impulses(self) -> Matrix:
+        """How much of a shock remains 0, 1, 2, ... periods later, going by the growth of the variance."""
+        return np.sqrt(np.diff(np.maximum.accumulate(self.std**2, axis=1), axis=1, prepend=0.0))
+
+    @cached_property
+    def path_std(self) -> Matrix:
+        """The standard deviations that shocks of unit variance lead to through `impulses`."""
+        return np.maximum.accumulate(self.std, axis=1)
+
+    def over(self, horizon: Horizon) -> tuple[Matrix, Matrix]:
+        """The means and deviations of all the columns. The errors within a block share their shocks."""
+        if not horizon.is_temporal:
+            return self.mean, self.std
+        summed, blocks = np.cumsum(self.impulses, axis=1), []
+        for start, span in zip(horizon.start[horizon.span > 1], horizon.span[horizon.span > 1], strict=True):
+            shares = summed[:, : start + span].copy()
+            shares[:, span:] -= summed[:, :start]
+            blocks.append(np.linalg.norm(shares, axis=1) / (span if horizon.is_mean else 1))
+        whole = np.column_stack([*blocks, self.path_std])
+        return horizon.blocks(self.mean), whole * ratio(horizon.blocks(self.std), horizon.blocks(self.path_std), 0.0)
+
+
+def _mean_of(members: Sequence[Fits], periods: int) -> tuple[Matrix, Matrix, Matrix]:
+    """Forecasts, deviations and residuals.
+
+    The members' errors partly cancel, as far as their residuals do. Their disagreement is a further uncertainty.
+    """
+    each = np.stack([fits.residuals[:, -MOST_RESIDUALS:] for fits in members])
+    residuals = mean_of_known(each, axis=0)
+    error_ratio = np.nan_to_num(ratio(_size(residuals), mean_of_known(_size(each), axis=0)), nan=1.0)
+    std = np.mean([np.sqrt(_variances(fits)[:, :periods]) for fits in members], axis=0)
+    forecasts = np.stack([fits.forecasts[:, :periods] for fits in members])
+    return forecasts.mean(axis=0), np.hypot(std * error_ratio[:, None], forecasts.std(axis=0)), residuals
+
+
+def _variances(fits: Fits) -> Matrix:
+    assert fits.variances is not None, "every model gives variances"
+    return np.maximum(fits.variances, 0.0)
+
+
+def _size(residuals: Matrix) -> Matrix:
+    return np.sqrt(mean_of_known(residuals**2, axis=-1))
