@@ -18,12 +18,14 @@ Z_80 = 1.2816
 
 
 def main() -> None:
-    from hts_core.config import HistoryRules
+    from hts_core.config import HistoryRules, Settings
     from hts_core.frames.history import read_history
-    from hts_core.models.fitting import fit_history
     from hts_core.models.warming import warm_up
+    from hts_core.pipeline import Plan, fit_models
+    from hts_core.pipeline.executor import InMemory
     from hts_core.registry.catalogue import Choice
     from hts_core.registry.models import MODELS
+    from hts_core.structure import Horizon
 
     rows, failures = [], 0
     warm_up([Choice(model) for model in MODELS.entries])
@@ -31,8 +33,11 @@ def main() -> None:
         history = read_history(data.table(), HistoryRules(structure=data.structure))
         origin, forecasts = history.periods - data.horizon, {}
         actuals = history.actuals(origin, data.horizon)
+        plan = Plan(Horizon(data.horizon), (origin,), ((origin,),))
         for model in MODELS.entries:
-            fits, seconds = timed(partial(fit_history, history, origin, data.horizon, Choice(model)), time.process_time)
+            fit = partial(fit_models, history, plan, Settings(models=model), InMemory(history))
+            found, seconds = timed(fit, time.process_time)
+            fits = found.at(model, origin)
             forecasts[model], reasons = fits.forecasts, fits.models.fallback.dropna()
             failed = (~reasons.str.contains(UNSUITABLE)).sum() + (~np.isfinite(fits.forecasts)).any(axis=1).sum()
             error = geometric_error_ratio(fits.forecasts, forecasts["ets"], actuals)

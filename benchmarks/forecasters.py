@@ -27,15 +27,18 @@ cat(spent[["user.self"]] + spent[["sys.self"]], format(forecasts, digits = 17))
 
 
 def ours(name: str, series: np.ndarray, season: int, horizon: int) -> Result:
-    from hts_core.history import Window
-    from hts_core.models.fitting import fit_window
+    from hts_core.models.fitting import fit_panel, to_fits
+    from hts_core.models.interface import Panel
     from hts_core.models.warming import warm_up
     from hts_core.registry.catalogue import Choice
 
-    model, window = Choice(name), Window(series, ~np.isnan(series))
-    warm_up([model])
-    fit_window(Window(series[:1], window.reported[:1]), season, horizon, model)
-    return timed(lambda: fit_window(window, season, horizon, model).forecasts, time.process_time)
+    def forecasts(values: np.ndarray) -> np.ndarray:
+        panel = Panel(np.ascontiguousarray(values), ~np.isnan(values), season, horizon)
+        return to_fits(fit_panel(panel, Choice(name)), panel).forecasts
+
+    warm_up([Choice(name)])
+    forecasts(series[:1])
+    return timed(lambda: forecasts(series), time.process_time)
 
 
 def statsforecast(name: str, series: np.ndarray, season: int, horizon: int) -> Result:

@@ -15,9 +15,12 @@ MODELS = ("dshw", "similar_days", "mstl", "ets", "seasonal_naive")
 def main() -> None:
     from hts_core.config import HistoryRules
     from hts_core.frames.history import read_history
-    from hts_core.models.fitting import fit_views, views_of
     from hts_core.models.warming import warm_up
+    from hts_core.pipeline.executor import InMemory
+    from hts_core.pipeline.jobs import FitJob
     from hts_core.registry.catalogue import Choice
+    from hts_core.structure import Horizon
+    from hts_core.temporal.fitting import ModelAtSpan
 
     table = pd.read_parquet(shared("data/nordpool/load_2016_2017.parquet"))
     history = read_history(table, HistoryRules(structure="area"))
@@ -26,7 +29,8 @@ def main() -> None:
     for model in map(Choice, MODELS):
         warm_up([model])
         started = time.process_time()
-        fits = fit_views(views_of(history, areas, origins, 24, model, {}), history.season, 24, model)
+        job = FitJob("fit", ModelAtSpan.of(history, Horizon(24), 1, model), tuple(origins), 1, len(history.hierarchy))
+        fits = job.run(job.panels(history, {}, InMemory(history).load))
         errors = np.hstack([found.forecasts for found in fits]) - actuals
         scores[model.name] = np.sqrt(np.nanmean(errors**2, axis=1)) / 1000
         rows.append([model.name, *(f"{x:.3f}" for x in scores[model.name]), f"{time.process_time() - started:.1f}"])

@@ -15,6 +15,7 @@ from flows.specs import load_spec
 from tasks.errors import explain
 from tasks.notify import notify_failure, notifying
 from tasks.recovery import recover
+from tasks.results import Checked
 from tasks.run import Run
 from tasks.run_records import RunRecord, all_runs
 from tasks.workspace import Workspace
@@ -56,7 +57,7 @@ def _summary(run: Run) -> str:
     if record.status != "completed":
         outcome = f"{record.status}. {record.error}"
     elif record.published:
-        outcome = f"published {record.model} + {record.method} from data to {run.outputs['check'].facts['last_date']}."
+        outcome = f"published {record.model} + {record.method} from data to {run.result(Checked).last_date}."
         outcome += f" The files are in {run.out}."
     else:
         outcome = "no new data, nothing published."

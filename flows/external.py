@@ -11,9 +11,7 @@ from data_lake.sources.common.located import local_files
 from data_lake.tables import Layout, read_table
 from data_lake.tables.measures import read_measures
 from hts_core.config import TEMPORAL_METHODS
-from hts_core.frames.output import coverages_in
-from hts_core.frames.rows import has_spans
-from hts_core.structure import Structure
+from hts_core.pipeline import Structure, coverages_in, has_spans
 from hts_core.validation import validated
 from tasks.side_tables import SIDE_TABLES, file_settings, read_side_table
 from tasks.spec_text import apply_override

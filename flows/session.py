@@ -1,12 +1,12 @@
 """A run from the command line: everything that must happen around the flow."""
 
 import tempfile
-from contextlib import suppress
 
 from flows.servers.prefect import prefect_api
 from hts_core.errors import InputError
-from hts_core.models.warming import warm_up
+from hts_core.pipeline import warm_up
 from tasks.errors import BAD_INPUT, EXPECTED
+from tasks.logs import logged
 from tasks.mlflow_store import open_client
 from tasks.notify import notifying
 from tasks.run import Run
@@ -27,7 +27,7 @@ def execute(run: Run) -> None:
             from flows.refresh import refresh
 
             if api.is_starting:
-                with suppress(Exception):
+                with logged("Opening MLflow's store"):
                     open_client(run.workspace)
                 warm_up(run.spec.model_choices, run.listener.compiling)
             api.wait()

@@ -8,11 +8,7 @@ from pathlib import Path
 
 from data_lake.storage import write_file
 from hts_core.errors import InputError
-from hts_core.frames.history import prepare
-from hts_core.pipeline.plan import make_plan
-from hts_core.registry.methods import METHODS
-from hts_core.registry.models import MODELS
-from hts_core.structure import Structure
+from hts_core.pipeline import METHODS, MODELS, Structure, make_plan, prepare
 from tasks.spec import SPEC_VERSION, Spec
 from tasks.workspace import Workspace
 

@@ -31,9 +31,6 @@ TEMPORAL_METHODS = ("series_variance", "block_shrink")
 METRICS = ("rmse", "mae", "mape", "mase", "mse", "rmspe", "rmsse")
 BLEND = "blend"
 
-Missing = Literal["interpolate", "missing", "zero"]
-Rule = Literal["mean", "sum"]
-
 
 class Section(BaseModel):
     model_config = ConfigDict(extra="forbid", frozen=True)
@@ -48,7 +45,7 @@ class HistoryRules(BaseModel):
     aggregation: Any = None
     until: str | None = None
     season: PositiveInt | None = None
-    missing: Missing = "interpolate"
+    missing: Literal["interpolate", "missing", "zero"] = "interpolate"
     closed_after: PositiveInt | None = None
     total_labels: tuple[str, ...] | None = None
     subtotal_tolerance: Annotated[NonNegativeFloat, Field(allow_inf_nan=False)] | None = 0.02
@@ -67,7 +64,7 @@ class HistoryRules(BaseModel):
 class ModelSettings(BaseModel):
     models: tuple[Any, ...] = DEFAULT_MODELS
     regressors: Any = None
-    regressor_aggregation: dict[str, Rule] = {}
+    regressor_aggregation: dict[str, Literal["mean", "sum"]] = {}
 
     @property
     def model_choices(self) -> list[Choice]:
@@ -275,8 +272,3 @@ class Settings(SelectionSettings, UncertaintySettings, MethodSettings, TemporalS
     @classmethod
     def _origins_alone(cls, value: Any) -> Any:
         return value if isinstance(value, Mapping | Backtest) else {"origins": value}
-
-
-def take_rules(options: dict[str, Any], structure: str | None) -> dict[str, Any]:
-    rules = {name: options.pop(name) for name in HistoryRules.model_fields if name in options}
-    return {**rules, "structure": structure}

@@ -6,6 +6,10 @@ import scipy
 from hts_core.arrays import Indices, Matrix, Vector, mean_of_known, ratio
 
 _SHORTEST_HALF_LIFE = 12
+# The latest periods with residuals that are used: enough for the tails, and a bound on the cost.
+MOST_RESIDUALS = 500
+# With fewer residuals than this, drawing from them gives too few different values.
+FEWEST_RESIDUALS = 8
 
 
 def autocorrelations(rows: Matrix, lags: int) -> Matrix:
@@ -62,3 +66,24 @@ def autocorrelated(shocks: Matrix, residuals: Vector) -> Matrix:
     for step in range(1, shocks.shape[1]):
         errors[:, step] = rho * errors[:, step - 1] + np.sqrt(1 - rho**2) * shocks[:, step]
     return errors
+
+
+def local_shocks(residuals: Matrix) -> Matrix:
+    """A series that has grown has had larger errors of late, which is no reason for heavy tails."""
+    return standardized(ratio(residuals, local_sizes(residuals)))
+
+
+def bootstrap_shocks(residuals: Matrix, first_node: int, shape: tuple[int, int], seed: int) -> Matrix:
+    """Shocks of unit variance, nodes x paths x steps, for nodes that are numbered from `first_node`.
+
+    All nodes draw the same past periods, in whatever batches they come, and so keep their correlation.
+    """
+    shocks, rng = local_shocks(residuals[:, -MOST_RESIDUALS:]), np.random.default_rng(seed)
+    periods, second_choice = rng.integers(shocks.shape[1], size=shape), rng.random(shape)
+    drawn = shocks[:, periods]
+    for row in np.flatnonzero(np.isnan(shocks).any(axis=1) | (shocks.shape[1] < FEWEST_RESIDUALS)):
+        if len(known := shocks[row, ~np.isnan(shocks[row])]) < FEWEST_RESIDUALS:
+            drawn[row] = np.random.default_rng([seed, first_node + int(row)]).standard_normal(shape)
+        else:
+            drawn[row] = np.where(np.isnan(drawn[row]), known[(second_choice * len(known)).astype(int)], drawn[row])
+    return drawn

@@ -26,8 +26,17 @@ METHODS = {
 def day_ahead(series: pd.DataFrame, days: int, methods: list[str]) -> hts_core.Forecast:
     """Forecasts of each of the last `days`, with parameters and covariances from before the first."""
     backtest = {"origins": days, "step": 24, "refit_every": days}
-    settings = {"models": "dshw", "methods": methods, "backtest": backtest, "nonnegative": False, "intervals": []}
-    return hts_core.forecast(series, None, 24, temporal=SPANS, **settings)
+    return hts_core.forecast(
+        series,
+        None,
+        24,
+        models="dshw",
+        methods=methods,
+        backtest=backtest,
+        temporal=SPANS,
+        nonnegative=False,
+        intervals=[],
+    )
 
 
 def by_span(scores: pd.DataFrame, column: str, level: str = "all") -> pd.DataFrame:

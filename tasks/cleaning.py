@@ -1,7 +1,7 @@
 """Remove intermediate results that nothing is likely to ask for again. Only `work/` is ever touched."""
 
 import time
-from contextlib import ExitStack, suppress
+from contextlib import ExitStack
 from dataclasses import dataclass
 
 from filelock import FileLock, Timeout
@@ -9,6 +9,7 @@ from filelock import FileLock, Timeout
 from data_lake.errors import LakeError
 from data_lake.lake import Lake
 from tasks.errors import RunError
+from tasks.logs import logged
 from tasks.run_records import all_runs
 from tasks.stage_records import RECORDS, RESULTS
 from tasks.workspace import Workspace
@@ -49,7 +50,7 @@ def clean(workspace: Workspace, lake: Lake, days: float, keep_latest: bool) -> C
 
 
 def _results_of(lake: Lake, key: str) -> set[str]:
-    with suppress(LakeError, KeyError, TypeError):
+    with logged(f"Reading {key}", LakeError, KeyError, TypeError):
         if record := lake.read_record(key):
-            return {file for file in record["files"].values() if file.startswith(RESULTS)}
+            return {file for file in record["files"] if file.startswith(RESULTS)}
     return set()

@@ -9,7 +9,7 @@ from typing import Literal
 import numpy as np
 import pandas as pd
 
-from hts_core.structure.expression import ALL_LEVELS
+from hts_core.pipeline import ALL_LEVELS
 
 Detail = Literal["brief", "usual", "full"]
 Value = tuple[str, float, int]

@@ -3,12 +3,14 @@
 from contextlib import suppress
 from uuid import UUID
 
+from filelock import Timeout
 from prefect import get_client
 from prefect.client.schemas.filters import FlowRunFilter, TaskRunFilter
 from prefect.exceptions import ObjectNotFound
 from prefect.states import Crashed, State
 
 from data_lake.storage import Folder
+from tasks.logs import logged
 from tasks.notify import notify_failure
 from tasks.run_records import RunRecord, all_runs, life_lock, read_run
 from tasks.tracking import mark_ended
@@ -20,7 +22,11 @@ def recover(workspace: Workspace) -> None:
     for found in all_runs(workspace):
         if found.status == "running" or not found.loose_ends:
             continue
-        with suppress(Exception), life_lock(workspace, found.run_id).acquire(timeout=0):
+        with (
+            logged(f"Tidying up after the run {found.run_id}"),
+            suppress(Timeout),
+            life_lock(workspace, found.run_id).acquire(timeout=0),
+        ):
             record = read_run(workspace, found.run_id)
             if record.status == "running":
                 record = record.as_killed()

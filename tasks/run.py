@@ -1,22 +1,23 @@
 """One run while it goes on: its spec, its lake, its record, and whoever watches it."""
 
+import logging
 import time
-import traceback
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from functools import cached_property, wraps
 from pathlib import Path
-from typing import Any, Concatenate, Literal, ParamSpec, Protocol
+from typing import Any, Concatenate, Literal, ParamSpec, Protocol, cast
 
 from filelock import FileLock, Timeout
 
 from data_lake.lake import Lake
-from data_lake.storage import write_file
 from tasks.errors import EXPECTED, explain
+from tasks.logs import logged, logging_to
+from tasks.results import AnyResult, Result, Stored
 from tasks.run_records import STAGES, RunRecord, StageEntry, life_lock, now
 from tasks.side_tables import loaded
 from tasks.spec import Spec, without_secrets
-from tasks.stage_records import Output, record_key, reuse_or_compute
+from tasks.stage_records import record_key, reuse_or_compute
 from tasks.workspace import Workspace
 
 P = ParamSpec("P")
@@ -42,10 +43,10 @@ class Job(Protocol):
     @property
     def name(self) -> str: ...
 
-    def run(self) -> Output: ...
+    def run(self) -> Stored: ...
 
 
-def one_by_one(jobs: Sequence[Job]) -> Iterator[Output]:
+def one_by_one(jobs: Sequence[Job]) -> Iterator[Stored]:
     return (job.run() for job in jobs)
 
 
@@ -68,8 +69,8 @@ class Run:
         self.forced = STAGES[STAGES.index(force_from) :] if force_from else ()
         self.accept_revision = accept_revision
         self.listener = ProgressListener()
-        self.fan_out: Callable[[Sequence[Job]], Iterator[Output]] = one_by_one
-        self.outputs: dict[str, Output] = {}
+        self.fan_out: Callable[[Sequence[Job]], Iterator[Stored]] = one_by_one
+        self.results: dict[str, Result] = {}
         self.last_step = ""
         self.is_recorded = False
         record.stages, record.notes, record.warnings, record.stage_records = [], [], [], []
@@ -91,9 +92,15 @@ class Run:
         """The spec with its side tables read from the lake, as `hts_core` takes it."""
         return loaded(self.lake, self.spec)
 
-    def cached(self, stage: str, inputs: Mapping[str, Any], compute: Callable[[], Output]) -> Output:
-        self.record.stage_records.append(record_key(stage, inputs))
-        return reuse_or_compute(self.lake, stage, inputs, compute, force=stage in self.forced)
+    def cached(
+        self, stage: str, inputs: Mapping[str, Any], kind: type[AnyResult], compute: Callable[[], AnyResult]
+    ) -> AnyResult:
+        self.record.stage_records.append(key := record_key(stage, inputs))
+        return reuse_or_compute(self.lake, key, kind, compute, force=stage in self.forced)
+
+    def result(self, kind: type[AnyResult]) -> AnyResult:
+        """That of a stage which has finished."""
+        return next(result for result in self.results.values() if type(result) is kind)
 
     @contextmanager
     def exclusive(self) -> Iterator[None]:
@@ -118,14 +125,14 @@ class Run:
         record.attempts += 1
         record.loose_ends = True
         self.is_recorded = True
-        with life_lock(self.workspace, record.run_id):
+        with life_lock(self.workspace, record.run_id), logging_to(self.workspace.runs / f"{record.run_id}.log"):
             try:
                 self.save()
                 yield
                 self._finish()
             except BaseException as error:
                 # With a full disk nothing more can be written, and the run then shows as killed.
-                with suppress(OSError):
+                with logged("Saving the failed run's record", OSError):
                     self._finish(error)
                 raise
 
@@ -169,30 +176,28 @@ class Run:
         self.save()
         record.export(self.out)
         if isinstance(error, Exception) and not isinstance(error, EXPECTED):
-            text = "".join(traceback.format_exception(error))
-            write_file(self.workspace.runs / f"{record.run_id}.log", text.encode())
+            logging.getLogger(__name__).error("The run failed.", exc_info=error)
 
 
 def final_status(error: BaseException | None) -> Literal["completed", "failed", "killed"]:
     return "completed" if error is None else "failed" if isinstance(error, Exception) else "killed"
 
 
-def stage(function: Callable[Concatenate[Run, P], Output]) -> Callable[Concatenate[Run, P], Output]:
+def stage(function: Callable[Concatenate[Run, P], AnyResult]) -> Callable[Concatenate[Run, P], AnyResult]:
     """Time a stage and enter it in the run's record. It runs once, however often it is called."""
     name = function.__name__
 
     @wraps(function)
-    def recorded(run: Run, /, *args: P.args, **kwargs: P.kwargs) -> Output:
-        if name not in run.outputs:
+    def recorded(run: Run, /, *args: P.args, **kwargs: P.kwargs) -> AnyResult:
+        if name not in run.results:
             started = time.perf_counter()
             with run.step(name):
-                output = run.outputs[name] = function(run, *args, **kwargs)
-            run.record.notes += output.facts.get("notes", [])
-            run.record.warnings += output.facts.get("warnings", [])
-            status = "computed" if output.computed else "reused"
-            seconds = round(time.perf_counter() - started, 3)
-            run.enter(StageEntry(name=name, status=status, seconds=seconds, detail=output.facts.get("detail")))
+                result = run.results[name] = function(run, *args, **kwargs)
+            run.record.notes += result.notes
+            run.record.warnings += result.warnings
+            status, seconds = "computed" if result.computed else "reused", round(time.perf_counter() - started, 3)
+            run.enter(StageEntry(name=name, status=status, seconds=seconds, detail=result.detail))
             run.save()
-        return run.outputs[name]
+        return cast(AnyResult, run.results[name])
 
     return recorded

@@ -3,7 +3,6 @@
 import json
 import secrets
 import sys
-from collections.abc import Mapping
 from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any, Literal
@@ -15,6 +14,7 @@ from data_lake.lake import Lake
 from data_lake.storage import write_file
 from hts_core.errors import InputError
 from tasks.errors import RunError
+from tasks.results import Result
 from tasks.spec import Spec, without_secrets
 from tasks.workspace import Workspace
 
@@ -84,10 +84,9 @@ class RunRecord(BaseModel):
         error = f"The process was killed{f' in the {stage} stage' if stage else ''}."
         return self.model_copy(update={"status": "killed", "error": error, "stages": stages, "current_stage": None})
 
-    def adding(self, facts: Mapping[str, Any]) -> "RunRecord":
-        """A copy that also has the `notes` and `warnings` of a stage that is still under way."""
-        notes, warnings = [*self.notes, *facts["notes"]], [*self.warnings, *facts["warnings"]]
-        return self.model_copy(update={"notes": notes, "warnings": warnings})
+    def adding(self, result: Result) -> "RunRecord":
+        """A copy that also has the notes and warnings of a stage that is still under way."""
+        return self.model_copy(update={"notes": self.notes + result.notes, "warnings": self.warnings + result.warnings})
 
     def export(self, folder: Path) -> None:
         write_file(folder / "run.json", self.public().model_dump_json(indent=1).encode())

@@ -15,24 +15,25 @@ from prefect.futures import PrefectFuture
 from prefect.task_runners import TaskRunner, ThreadPoolTaskRunner
 from threadpoolctl import threadpool_limits
 
-from hts_core.threads import cores
+from hts_core.pipeline import cores
+from tasks.code_versions import code_version
 from tasks.errors import RunError
+from tasks.results import Stored
 from tasks.run import Job
 from tasks.spec import Runner
-from tasks.stage_records import Output, code_version
 
 NO_WORKER_LIMIT_SECONDS = 600
 
 
 @task(cache_policy=NO_CACHE, persist_result=False, task_run_name="{job.name}")
-def batch(job: Job, code: str) -> Output:
+def batch(job: Job, code: str) -> Stored:
     if code != code_version():
         raise RunError("A Dask worker has another version of htsflow or its libraries. Install the same on all.")
     return job.run()
 
 
 @contextmanager
-def fanning_out(settings: Runner) -> Iterator[Callable[[Sequence[Job]], Iterator[Output]]]:
+def fanning_out(settings: Runner) -> Iterator[Callable[[Sequence[Job]], Iterator[Stored]]]:
     """Gives a function that runs each job as a Prefect task. The runner starts with the first job, and is kept."""
     with ExitStack() as stack:
 
@@ -43,7 +44,7 @@ def fanning_out(settings: Runner) -> Iterator[Callable[[Sequence[Job]], Iterator
                 _dask(settings) if on_dask else ThreadPoolTaskRunner(settings.workers or cores())
             )
 
-        def fan_out(jobs: Sequence[Job]) -> Iterator[Output]:
+        def fan_out(jobs: Sequence[Job]) -> Iterator[Stored]:
             # The jobs fill the cores already; threads of the linear algebra under them would get in their way.
             with threadpool_limits(1):
                 for future in [runner().submit(batch, {"job": job, "code": code_version()}) for job in jobs]:
@@ -79,7 +80,7 @@ async def _send_events() -> None:
     await asyncio.to_thread(EventsWorker.drain_all, timeout=30)
 
 
-def _result(runner: Any, future: PrefectFuture[Output]) -> Output:
+def _result(runner: Any, future: PrefectFuture[Stored]) -> Stored:
     """Wait for a job on Dask, which would wait for ever on a cluster that has lost all its workers."""
     from distributed import KilledWorker
     from distributed.client import FutureCancelledError

@@ -15,7 +15,7 @@ from data_lake.sources.base import Source
 from data_lake.tables.layout import TimeZone
 from hts_core.config import HistoryRules, Section, Settings
 from hts_core.errors import InputError
-from hts_core.structure import Structure
+from hts_core.pipeline import Structure
 from hts_core.validation import validated
 
 SPEC_VERSION = 1

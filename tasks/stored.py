@@ -1,10 +1,9 @@
 """The results of `hts_core` as tables in the lake, and back."""
 
 import threading
-from collections.abc import Mapping
-from dataclasses import dataclass
-from functools import lru_cache
-from typing import Any
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
+from functools import lru_cache, partial
 
 import numpy as np
 import pyarrow as pa
@@ -12,14 +11,14 @@ import pyarrow as pa
 from data_lake import vintages
 from data_lake.lake import Lake
 from hts_core.arrays import Matrix
-from hts_core.config import HistoryRules
-from hts_core.frames.history import prepare
-from hts_core.history import History
-from hts_core.pipeline.reconcile import Candidates
-from hts_core.registry.methods import Candidate
+from hts_core.config import HistoryRules, ModelSettings
+from hts_core.pipeline import MATRICES, BaseFits, Fits, History, Regressors, prepare, read_regressors
+from tasks.results import Checked, Fitted
 from tasks.side_tables import loaded
-from tasks.stage_records import RESULTS, Output
+from tasks.stage_records import RESULTS
 
+# In place of the residuals: the file that has them, and how many of its periods they are.
+_LENDER, _PERIODS = "residuals_in", "periods"
 _loading = threading.Lock()
 
 
@@ -30,6 +29,15 @@ class HistoryRef:
     lake: str
     vintage: str
     rules: str
+
+    @classmethod
+    def of(cls, lake: Lake, checked: Checked) -> "HistoryRef":
+        return cls(lake.location, checked.vintage, checked.rules)
+
+    def regressors(self, settings: str | None, horizon: int) -> Regressors:
+        """`settings` name them, as JSON. Each process keeps the last ones."""
+        with _loading:
+            return _load_regressors(self, settings, horizon) if settings else {}
 
     def load(self) -> History:
         """Each process keeps the last history, which all batches of a run share."""
@@ -44,31 +52,85 @@ def _load_history(ref: HistoryRef) -> History:
     return prepare(table, loaded(lake, HistoryRules.model_validate_json(ref.rules)))
 
 
-def save_candidates(lake: Lake, candidates: Candidates) -> Output:
-    files, described = {}, []
-    for number, (candidate, values) in enumerate(candidates.forecasts.items()):
-        table = pa.table({"forecasts": as_lists(values.reshape(-1, values.shape[2]))})
-        files[str(number)] = lake.save_table(RESULTS, table)
-        diagnostics = candidates.diagnostics.get(candidate, {})
-        described.append({"candidate": candidate, "shape": values.shape, "diagnostics": diagnostics})
-    return Output(files, {"candidates": described})
+@lru_cache(maxsize=1)
+def _load_regressors(ref: HistoryRef, named: str, horizon: int) -> Regressors:
+    settings = loaded(Lake(ref.lake), ModelSettings.model_validate_json(named))
+    return read_regressors(settings.regressors, settings.regressor_aggregation, _load_history(ref), horizon)
 
 
-def load_candidates(lake: Lake, output: Output) -> Candidates:
-    forecasts: dict[Candidate, Matrix] = {}
-    diagnostics: dict[Candidate, Mapping[str, Any]] = {}
-    for number, entry in enumerate(output.facts["candidates"]):
-        model, method = entry["candidate"]
-        values = as_matrix(lake.read_table(output.files[str(number)])["forecasts"])
-        forecasts[model, method] = values.reshape(entry["shape"])
-        diagnostics[model, method] = entry["diagnostics"]
-    return Candidates(forecasts, diagnostics)
+def save_matrix(lake: Lake, values: Matrix) -> str:
+    """Compressed, and with any leading axes folded into the rows."""
+    return lake.save_table(RESULTS, pa.table({"values": _as_lists(values.reshape(-1, values.shape[-1]))}))
 
 
-def as_lists(matrix: Matrix) -> pa.Array:
-    offsets = np.arange(len(matrix) + 1) * matrix.shape[1]
-    return pa.LargeListArray.from_arrays(offsets, matrix.reshape(-1))
+def load_matrix(lake: Lake, key: str) -> Matrix:
+    return _as_matrix(lake.read_table(key)["values"])
 
 
-def as_matrix(column: pa.ChunkedArray) -> Matrix:
+def base_fits(lake: Lake, fitted: Fitted) -> BaseFits:
+    return BaseFits({(model, at, span): keys for model, at, span, keys in fitted.batches}, partial(load_fits, lake))
+
+
+def save_fits(lake: Lake, at_origins: Iterable[Fits]) -> list[str]:
+    """A file for each. A fit that is moved on mostly extends its residuals, which only the last file then holds."""
+    keys: list[str] = []
+    waiting: list[Fits] = []
+
+    def flush() -> None:
+        *earlier, last = waiting
+        lender = _save(lake, last)
+        keys.extend([*(_save(lake, fits, lender) for fits in earlier), lender])
+        waiting.clear()
+
+    for fits in at_origins:
+        if waiting:
+            before = waiting[-1].residuals
+            if np.array_equal(fits.residuals[:, : before.shape[1]], before, equal_nan=True):
+                # Only the shape is needed from here on, and hundreds of origins would fill the memory.
+                waiting[-1] = replace(waiting[-1], residuals=np.broadcast_to(np.nan, before.shape))
+            else:
+                flush()
+        waiting.append(fits)
+    flush()
+    return keys
+
+
+def load_fits(lake: Lake, files: Sequence[str]) -> Fits:
+    table = pa.concat_tables([_whole(lake, key) for key in files])
+    matrices = {name: _as_matrix(table[name]) for name in MATRICES if name in table.column_names}
+    models = table.drop_columns(list(matrices)).to_pandas()
+    texts = models.columns.drop("ljung_box_p", errors="ignore")
+    return Fits(models=models.astype(dict.fromkeys(texts, "str")), **matrices)
+
+
+def _save(lake: Lake, fits: Fits, lender: str | None = None) -> str:
+    table = pa.Table.from_pandas(fits.models, preserve_index=False).replace_schema_metadata()
+    for name in MATRICES:
+        if name == "residuals" and lender:
+            table = table.append_column(_LENDER, pa.repeat(lender, len(table)))
+            table = table.append_column(_PERIODS, pa.repeat(fits.residuals.shape[1], len(table)))
+        elif (matrix := getattr(fits, name)) is not None:
+            table = table.append_column(name, _as_lists(matrix))
+    return lake.save_table(RESULTS, table)
+
+
+def _whole(lake: Lake, key: str) -> pa.Table:
+    table = lake.read_table(key)
+    if _LENDER not in table.column_names:
+        return table
+    residuals = _lent(lake.location, table[_LENDER][0].as_py())[:, : table[_PERIODS][0].as_py()]
+    restored = table.set_column(table.column_names.index(_LENDER), "residuals", _as_lists(residuals))
+    return restored.drop_columns([_PERIODS])
+
+
+@lru_cache(maxsize=16)
+def _lent(location: str, key: str) -> Matrix:
+    return _as_matrix(Lake(location).read_table(key)["residuals"])
+
+
+def _as_lists(matrix: Matrix) -> pa.Array:
+    return pa.LargeListArray.from_arrays(np.arange(len(matrix) + 1) * matrix.shape[1], matrix.reshape(-1))
+
+
+def _as_matrix(column: pa.ChunkedArray) -> Matrix:
     return np.concatenate([chunk.flatten().to_numpy() for chunk in column.chunks]).reshape(len(column), -1)

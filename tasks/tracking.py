@@ -6,7 +6,7 @@ import re
 import time
 import unicodedata
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from importlib.metadata import version
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -19,20 +19,21 @@ from mlflow import MlflowClient
 from mlflow.entities import Dataset, DatasetInput, Metric, Param, RunTag
 from mlflow.exceptions import MlflowException
 
-from hts_core.registry.methods import BASE
+from hts_core.pipeline import BASE
+from tasks.code_versions import code_version
 from tasks.errors import RunError, explain
 from tasks.export import read_accuracy
+from tasks.logs import logged
 from tasks.mlflow_metrics import Detail, logged_scores
 from tasks.mlflow_store import artifact_root, open_client, tracking_uri
+from tasks.results import Checked, Evaluated, Published, Reconciled
 from tasks.run import Run, final_status
 from tasks.run_records import RunRecord
 from tasks.spec import without_secrets
-from tasks.stage_records import code_version
-from tasks.stages.reporting import PLOT
 from tasks.workspace import Workspace
 
 LIBRARIES = ("htsflow", "numpy", "scipy", "pandas", "numba", "duckdb", "prefect", "mlflow")
-ARTIFACTS = ("forecasts.csv", "accuracy.csv", "models.csv")
+ARTIFACTS = ("forecasts.csv", "accuracy.csv", "models.csv", "significance.csv")
 PARENT = "mlflow.parentRunId"
 # Each child costs three writes, which for many candidates is much of the time of a run that finds nothing new.
 MOST_REPEATED_CHILDREN = 12
@@ -42,13 +43,13 @@ STATUS = {"completed": "FINISHED", "failed": "FAILED", "killed": "KILLED"}
 @contextmanager
 def tracked(run: Run) -> Iterator[None]:
     """Show the run as running, and as failed if it does. A store that is down does not hold up the stages."""
-    with suppress(Exception):
+    with logged("Showing the run in MLflow"):
         client = open_client(run.workspace)
         client.update_run(_parent(client, run), status="RUNNING")
     try:
         yield
     except BaseException as error:
-        with suppress(Exception):
+        with logged("Marking the run as ended in MLflow"):
             mark_ended(
                 run.workspace, run.record.model_copy(update={"status": final_status(error), "error": explain(error)})
             )
@@ -107,12 +108,12 @@ def _experiment(client: MlflowClient, run: Run) -> str:
 
 
 def _log(client: MlflowClient, run: Run, parent: str) -> None:
-    record, facts = run.record, run.outputs["check"].facts
-    accuracy = read_accuracy(run.lake, run.outputs["evaluate"].files["accuracy"])
+    record, checked, evaluated = run.record, run.result(Checked), run.result(Evaluated)
+    accuracy = read_accuracy(run.lake, evaluated.tables["accuracy"])
     scores = dict(iter(accuracy.groupby(["model", "method"], sort=False)))
-    spec, published = without_secrets(record.spec), run.outputs["publish"].facts
-    settled = {name: facts[name] for name in ("vintage", "structure", "horizon", "frequency", "last_date", "nodes")}
-    settled["backtest.origins"] = len(facts["origins"]) - 1
+    spec, plan = without_secrets(record.spec), checked.plan
+    settled = checked.model_dump(include={"vintage", "structure", "frequency", "last_date", "nodes"})
+    settled |= {"horizon": plan.horizon.periods, "backtest.origins": len(plan.backtest.origins)}
     versions = {f"version.{name}": version(name) for name in LIBRARIES}
     versions |= {"version.python": platform.python_version(), "version.code": code_version()}
 
@@ -120,15 +121,14 @@ def _log(client: MlflowClient, run: Run, parent: str) -> None:
     _log_children(client, run, existing.info, settled, scores)
 
     own = [_metric(f"seconds/{entry.name}", entry.seconds) for entry in record.stages]
-    own += [_metric(name, value) for name, value in published["metrics"].items()]
+    own += [_metric(name, value) for name, value in run.result(Published).metrics.items()]
     tags = {f"stage.{entry.name}": entry.status for entry in record.stages} | versions
-    tags |= {"prefect.flow_run_id": str(record.prefect_flow_run_id), "htsflow.vintage": facts["vintage"]}
+    tags |= {"prefect.flow_run_id": str(record.prefect_flow_run_id), "htsflow.vintage": checked.vintage}
     tags["htsflow.new_forecast"] = str(record.published).lower()
     tags["mlflow.note.content"] = "\n".join(f"- {line}" for line in [*record.warnings, *record.notes])[:5000]
-    if reason := published.get("reason"):
-        tags["htsflow.reason"] = reason[:5000]
-    scored_as = tuple(published.get("scored_as") or (record.model, record.method))
-    _fill(client, existing, _flat(spec) | settled, [*_scores(scores.get(scored_as), "full"), *own], tags)
+    tags["htsflow.reason"] = evaluated.decision.reason[:5000]
+    metrics = [*_scores(scores.get(evaluated.decision.scored_as), "full"), *own]
+    _fill(client, existing, _flat(spec) | settled, metrics, tags)
     if "htsflow.error" in existing.data.tags:
         client.delete_tag(parent, "htsflow.error")
     _log_files(client, run, parent, spec)
@@ -139,12 +139,12 @@ def _log_children(
     client: MlflowClient, run: Run, parent: Any, settled: Mapping[str, Any], scores: Mapping[Any, pd.DataFrame]
 ) -> None:
     record, children = run.record, _children(client, parent.experiment_id, parent.run_id)
-    diagnostics = {tuple(one["candidate"]): one["diagnostics"] for one in run.outputs["reconcile"].facts["candidates"]}
+    diagnostics, decision = run.result(Reconciled).diagnostics, run.result(Evaluated).decision
     # The details of a run that found nothing new are in the children of the run that it repeats.
-    detail: Detail = "usual" if record.published or run.outputs["evaluate"].computed else "brief"
+    detail: Detail = "usual" if record.published or run.result(Evaluated).computed else "brief"
     candidates = list(dict.fromkeys([*diagnostics, *scores]))
     if detail == "brief" and len(candidates) > MOST_REPEATED_CHILDREN:
-        candidates = [(record.model, record.method), (record.model, BASE)]
+        candidates = [(decision.model, decision.method), (decision.model, BASE)]
     for candidate in candidates:
         model, method = candidate
         name = f"{model} + {method}"
@@ -167,13 +167,11 @@ def _log_files(client: MlflowClient, run: Run, parent: str, spec: Mapping[str, A
     # The report takes 5 MB, too much to copy for every refresh that finds nothing new.
     for name in (*ARTIFACTS, "report.html") if run.record.published else ARTIFACTS:
         client.log_artifact(parent, str(run.out / name))
-    files = run.outputs["publish"].files
-    if "significance" in files:
-        client.log_artifact(parent, str(run.out / "significance.csv"))
-    if run.record.published and (plots := [name for name in files if name.startswith(PLOT)]):
+    published = run.result(Published)
+    if run.record.published and published.plots:
         with TemporaryDirectory() as folder:
-            for name in plots:
-                run.lake.copy_out(files[name], Path(folder, f"{name.removeprefix(PLOT).removesuffix('.png')}.png"))
+            for name, key in published.plots.items():
+                run.lake.copy_out(key, Path(folder, f"{name}.png"))
             client.log_artifacts(parent, folder, "plots")
 
 

@@ -19,8 +19,8 @@ from flows.cli import app
 from flows.specs import BUILT_IN, load_spec
 from flows.timetable import read_timetable
 from hts_core.config import Settings
+from hts_core.evaluation.evidence import node_weights
 from hts_core.frames.history import prepare
-from hts_core.pipeline.check import check_conclusion
 from hts_core.registry.methods import METHODS, Method
 from hts_core.registry.models import MODELS, Model
 from tasks.spec import Spec
@@ -52,8 +52,8 @@ def words_of(line):
 
 
 def assert_publishable(spec, example):
-    """What a spec pins or weighs must be among its candidates and levels."""
-    check_conclusion(lambda: prepare(example["history"], Settings(structure="region/store")), spec)
+    """What a spec weighs must be among its levels."""
+    node_weights(prepare(example["history"], Settings(structure="region/store")).hierarchy, spec.publish.weights)
 
 
 def defined(code, monkeypatch, table):

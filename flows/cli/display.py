@@ -10,14 +10,12 @@ from rich.progress import BarColumn, Progress, SpinnerColumn, TextColumn, TimeEl
 from rich.table import Table
 
 from hts_core.errors import counted
-from hts_core.evaluation.selection import AUTO, Decision
-from hts_core.registry.methods import BASE
-from hts_core.structure.expression import ALL_LEVELS
+from hts_core.pipeline import ALL_LEVELS, AUTO, BASE, Decision
 from tasks.export import read_accuracy
 from tasks.report import figure
+from tasks.results import Checked, Evaluated
 from tasks.run import ProgressListener, Run
 from tasks.run_records import StageEntry
-from tasks.stages.evaluate import decision_of
 
 console = Console(markup=False, emoji=False, highlight=False)
 # run.json and the report have the whole text.
@@ -86,7 +84,7 @@ def progress_of(run: Run) -> Iterator[None]:
 
 def show_notes(run: Run) -> None:
     # A rerun or a pinned vintage looks for no new data.
-    if not run.outputs["check"].facts["is_new"] and not run.spec.vintage and run.record.attempts <= 1:
+    if not run.result(Checked).is_new and not run.spec.vintage and run.record.attempts <= 1:
         say(f"No new data: vintage {run.record.vintage} was ingested before.")
     for warning in run.record.warnings:
         say(f"Warning: {warning}", "yellow")
@@ -95,12 +93,12 @@ def show_notes(run: Run) -> None:
 
 
 def show_results(run: Run) -> None:
-    record, facts = run.record, run.outputs["check"].facts
-    decision = decision_of(run.outputs["evaluate"])
-    _show_leaders(read_accuracy(run.lake, run.outputs["evaluate"].files["accuracy"]), decision)
+    record, checked, evaluated = run.record, run.result(Checked), run.result(Evaluated)
+    decision = evaluated.decision
+    _show_leaders(read_accuracy(run.lake, evaluated.tables["accuracy"]), decision)
     say()
     show_notes(run)
-    size = f"{counted(facts['nodes'], 'node')}, {counted(facts['horizon'], 'period')} ahead"
+    size = f"{counted(checked.nodes, 'node')}, {counted(checked.plan.horizon.periods, 'period')} ahead"
     say(
         f"Published forecasts for {size}." if record.published else f"Unchanged, so not published again: {size}.",
         "bold",

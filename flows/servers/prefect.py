@@ -6,7 +6,7 @@ Prefect reads its settings as it is imported, so this module sets them first and
 import os
 import time
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import ExitStack, contextmanager
 from importlib.metadata import version
 from urllib.parse import quote
 
@@ -15,6 +15,7 @@ from filelock import FileLock
 from data_lake.storage import write_file
 from flows.servers.shared import HOST, SharedServer
 from tasks.errors import RunError
+from tasks.logs import logged
 from tasks.run import Run
 from tasks.spec import without_secrets
 from tasks.workspace import Workspace
@@ -81,7 +82,7 @@ class PrefectApi:
         from prefect.events.worker import EventsWorker
         from prefect.logging.handlers import APILogWorker
 
-        with suppress(Exception):
+        with logged("Waiting for Prefect to record the last tasks"):
             APILogWorker.drain_all(timeout=DRAIN_LIMIT_SECONDS)
             EventsWorker.drain_all(timeout=DRAIN_LIMIT_SECONDS)
             if self.server is None or not run.record.prefect_flow_run_id:

@@ -1,1 +1,1 @@
-"""The Python interface: tables in, tables out."""
+"""The public functions: tables in, tables out. `keywords.py` explains their keywords for `help()`."""

@@ -1,24 +1,25 @@
 """Base forecasts for every node."""
 
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
 import pandas as pd
+from rich.table import Table
 
-from hts_core.config import Settings, TemporalSettings, take_rules
-from hts_core.frames.history import read_history
-from hts_core.frames.output import horizon_table, long_table
-from hts_core.history import History
-from hts_core.pipeline.fitting import LocalFits
+from hts_core.api.keywords import explained, settings_from
+from hts_core.config import Settings
+from hts_core.frames.history import prepare, read_history
+from hts_core.frames.output import horizon_table
+from hts_core.frames.rows import require_columns
+from hts_core.pipeline.check import check_settings
+from hts_core.pipeline.executor import InMemory
+from hts_core.pipeline.fit import fit_models
+from hts_core.pipeline.fit_summary import fit_notes, models_table, residuals_table
 from hts_core.pipeline.plan import make_plan
 from hts_core.registry.catalogue import Named
 from hts_core.registry.models import MODELS
-from hts_core.structure import Horizon
 from hts_core.temporal.fitting import SpanFits
-from hts_core.validation import validated
-
-_SETTINGS = ("regressors", "regressor_aggregation", *TemporalSettings.model_fields)
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,47 +36,48 @@ class BaseForecasts:
     variances: pd.DataFrame
 
 
+@explained
 def fit_base(
     history: pd.DataFrame,
     structure: str | None = None,
     horizon: int | None = None,
     model: Named = "ets",
+    *,
+    regressors: pd.DataFrame | None = None,
+    regressor_aggregation: Mapping[str, str] | None = None,
+    temporal: Sequence[int] | str | int | None = None,
+    temporal_aggregation: str = "sum",
+    aggregation: Table | None = None,
+    until: str | None = None,
+    season: int | None = None,
+    missing: str = "interpolate",
+    closed_after: int | None = None,
+    total_labels: Sequence[str] | None = None,
+    subtotal_tolerance: float | None = 0.02,
     **options: Any,
 ) -> BaseForecasts:
-    """Forecast every node of the structure on its own.
-
-    `history` has the key columns, `date` and `value`. `options` are the model's, `regressors` and their
-    `regressor_aggregation`, or rules for reading the history such as `season` and `missing`.
+    """Forecast every node of the structure, without making the forecasts add up.
 
     With `temporal`, the tables have a `span` column, and the residuals are the errors of forecasts for whole cycles.
+
+    Args:
+        history: A table of key columns, `date` and `value`. Without a structure, one is worked out from the keys.
+        model: A base model's name, or {name: options}.
+        options: The model's, such as `form` or `transform`.
     """
-    rules = take_rules(options, structure)
-    rules |= {name: options.pop(name) for name in _SETTINGS if name in options}
-    choice = MODELS.choose(model, **options)
-    settings = validated(Settings, {**rules, "models": [choice.named], "horizon": horizon, "backtest": 0})
-    past = read_history(history, settings)
+    settings = settings_from(Settings, locals(), models=[MODELS.choose(model, **options).named], backtest=0)
+    require_columns(history, "history", ["date"])
+    # With a row for each date there is one series, whatever other columns the table has.
+    past = (read_history if history["date"].is_unique else prepare)(history, settings)
     plan = make_plan(past, settings)
-    local, columns = LocalFits(past, plan, settings), plan.horizon
-    by_span = {span: local.at(choice, past.periods, span) for span in columns.spans}
-    fits, kept = SpanFits(columns.whole, by_span), columns.in_whole
+    fits = fit_models(past, plan, settings, InMemory(past, check_settings(lambda: past, plan, settings)))
+    [label], columns = settings.labels("model"), plan.horizon
+    joined = SpanFits(columns.whole, {span: fits.at(label, past.periods, span) for span in columns.spans})
+    forecasts = joined.forecasts(0, joined.by_span[1].forecasts)
     return BaseForecasts(
-        horizon_table(past, columns, {"forecast": fits.forecasts(0, by_span[1].forecasts)[:, kept]}),
-        _residuals(past, fits),
-        local.models(),
-        (*past.notes, *plan.notes, *local.notes()),
-        horizon_table(past, columns, {"variance": fits.variances()[:, kept]}),
+        horizon_table(past, columns, {"forecast": forecasts[:, columns.in_whole]}),
+        residuals_table(past, joined),
+        models_table(past, plan, settings, fits),
+        (*past.notes, *plan.notes, *fit_notes(past, plan, settings, fits)),
+        horizon_table(past, columns, {"variance": joined.variances()[:, columns.in_whole]}),
     )
-
-
-def _residuals(history: History, fits: SpanFits) -> pd.DataFrame:
-    each = [found.residuals if found.cycle_errors is None else found.cycle_errors for found in fits.by_span.values()]
-    before, errors = Horizon(each[-1].shape[1], fits.horizon.spans), np.hstack(each)
-    dates = history.calendar.dates(history.periods - before.periods, before.periods)[before.start]
-    table = long_table(
-        history.hierarchy.labels, dates, {"residual": errors}, before.span if before.is_temporal else None
-    )
-    has_row = ~np.isnan(errors)
-    # A node without any residual keeps one empty row, to tell it from a node that was forgotten.
-    for rows in (has_row[:, before.columns(span)] for span in before.spans):
-        rows[:, -1] |= ~rows.any(axis=1)
-    return table if has_row.all() else table[has_row.reshape(-1)].reset_index(drop=True)

@@ -1,14 +1,16 @@
 """Reconciliation of forecasts made anywhere."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Any, Literal, TypeAlias
+from typing import Any
 
 import pandas as pd
+from rich.table import Table
 
-from hts_core.config import HistoryRules, TemporalSettings, UncertaintySettings, take_rules
+from hts_core.api.keywords import explained, settings_from
+from hts_core.config import HistoryRules, TemporalSettings, UncertaintySettings
 from hts_core.errors import InputError
-from hts_core.frames.base_forecasts import read_forecasts, read_std
+from hts_core.frames.base_forecasts import BASE_TABLE, read_forecasts, read_std
 from hts_core.frames.bounds import bounds_at, read_bounds, unused_notes
 from hts_core.frames.covariance import read_covariance
 from hts_core.frames.output import limit_columns, long_table
@@ -18,9 +20,6 @@ from hts_core.pipeline.external import limits_around, problem_of, solve_given
 from hts_core.registry.catalogue import Named
 from hts_core.registry.methods import METHODS, check_covariance_is_used
 from hts_core.structure import Structure
-from hts_core.validation import validated
-
-Table: TypeAlias = pd.DataFrame | Sequence[Mapping[str, Any]]
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,6 +30,7 @@ class Reconciled:
     diagnostics: dict[str, Any]
 
 
+@explained
 def reconcile(
     forecasts: pd.DataFrame,
     structure: str | None = None,
@@ -42,27 +42,36 @@ def reconcile(
     bounds: Table | None = None,
     fixed: Table | None = None,
     covariance: Table | None = None,
-    temporal_aggregation: Literal["sum", "mean"] = "sum",
+    temporal_aggregation: str = "sum",
     intervals: Sequence[float] | str | None = None,
+    aggregation: Table | None = None,
+    until: str | None = None,
+    season: int | None = None,
+    missing: str = "interpolate",
+    closed_after: int | None = None,
+    total_labels: Sequence[str] | None = None,
+    subtotal_tolerance: float | None = 0.02,
     **options: Any,
 ) -> Reconciled:
     """Make base forecasts add up.
 
-    `forecasts` has the key columns, `date` and `forecast` for every node; an empty key means the sum over
-    it. `residuals` has `residual` instead, or past forecasts to be scored on `history`. `bounds` has keys,
-    `lower` or `upper`, and perhaps `date`; `fixed` has `value` instead. `covariance` is for `mint_custom`.
-    `options` are the method's, or rules for reading the history, such as an `aggregation` matrix. For
-    `intervals`, such as `[80, 95]`, the base forecasts need limits of their own, or a column `variance`.
+    With a `span` column they add up over time too, and the residuals are those of forecasts for whole cycles.
 
-    With a `span` column the forecasts add up over time too, and the residuals are those of forecasts for whole
-    cycles. A block is the sum of its periods, or their mean, by `temporal_aggregation`.
+    Args:
+        forecasts: A table of key columns, `date` and `forecast` for every node. An empty key means the sum over it.
+        method: A reconciliation method's name, or {name: options}.
+        residuals: The same with `residual`, or past forecasts to be scored on the history.
+        history: A table of key columns, `date` and `value`.
+        nonnegative: Allow no forecast below zero.
+        intervals: Such as [80, 95]. The base forecasts then need limits of their own, or a column `variance`.
+        options: The method's, such as `weights`.
     """
-    rules = validated(HistoryRules, take_rules(options, structure))
-    is_mean = validated(TemporalSettings, {"temporal_aggregation": temporal_aggregation}).is_mean
-    coverages = validated(UncertaintySettings, {"intervals": intervals}).intervals
+    arguments = locals()
+    rules, is_mean = settings_from(HistoryRules, arguments), settings_from(TemporalSettings, arguments).is_mean
+    coverages = settings_from(UncertaintySettings, arguments).intervals
     choice, keys = METHODS.choose(method, **options), Structure.parse(rules.structure).keys
     check_covariance_is_used(covariance, [choice])
-    require_columns(forecasts, "base forecast", [])
+    require_columns(forecasts, BASE_TABLE, [])
     if not has_spans(forecasts, keys):
         given = read_forecasts(forecasts, residuals, history, rules)
     elif coverages:

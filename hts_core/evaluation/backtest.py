@@ -15,7 +15,7 @@ from hts_core.history.origins import BacktestIndex
 from hts_core.registry.methods import BASE, Candidate
 from hts_core.structure import Hierarchy
 from hts_core.structure.expression import ALL_LEVELS
-from hts_core.uncertainty.intervals import BacktestIntervals
+from hts_core.uncertainty.distributions import BacktestIntervals
 
 Forecasts = Mapping[Candidate, Matrix]
 """Each origins x nodes x the columns of a `Horizon`."""

@@ -8,7 +8,7 @@ from hts_core.arrays import Mask, Matrix, ratio
 from hts_core.evaluation.actuals import Actuals
 from hts_core.evaluation.metrics import LOSSES, from_mean_loss
 from hts_core.frames.output import interval_column
-from hts_core.uncertainty.intervals import BacktestIntervals
+from hts_core.uncertainty.distributions import BacktestIntervals
 
 
 @dataclass(frozen=True, eq=False)

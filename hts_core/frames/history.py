@@ -12,7 +12,6 @@ from hts_core.frames.aggregation import read_aggregation
 from hts_core.frames.rows import Rows, other_keys, read_rows, require_columns
 from hts_core.history.calendar import Calendar, infer_calendar
 from hts_core.history.changes import Edition
-from hts_core.history.gaps import series_extents
 from hts_core.history.inference import infer_structure
 from hts_core.history.panel import History
 from hts_core.history.subtotals import check_sums, compare_sums, drop_subtotals
@@ -135,7 +134,7 @@ def _without_empty_ends(rows: Rows) -> Rows:
 
 def _refuse_mass_closure(history: History) -> None:
     """One date typed a few periods ahead would close every other series, and publish zeros for them."""
-    extent = series_extents(history.observed, history.closed_after)
+    extent = history.extent
     if extent.closed.any():
         ends = np.bincount(extent.last[extent.closed])
         end, going_on = int(ends.argmax()), np.flatnonzero(~extent.closed)
@@ -153,7 +152,7 @@ def _incomplete_series(history: History) -> list[str]:
         return []
     if history.missing == "zero":
         return [f"Took {absent.sum():,} absent values as zero."]
-    extent = series_extents(history.observed, history.closed_after)
+    extent = history.extent
     treatment = "interpolated" if history.missing == "interpolate" else "skipped by the models"
     kinds = {
         "start late, and are fitted from their first value": extent.first > 0,

@@ -8,11 +8,9 @@ import pandas as pd
 from scipy import sparse
 
 from hts_core.arrays import Indices, Mask, Matrix, Sparse, Vector, ratio
-from hts_core.config import Rule
 from hts_core.errors import InputError, suggest
 from hts_core.frames.rows import Rows, key_column, read_rows, require_columns
 from hts_core.history import Calendar, History
-from hts_core.history.gaps import series_extents
 from hts_core.structure import Hierarchy
 from hts_core.structure.labels import containment, describe, locate
 
@@ -25,7 +23,7 @@ class Regressor:
 
     values: Matrix
     sources: Sparse
-    rule: Rule
+    rule: str
 
     def of(self, nodes: slice, periods: int) -> Matrix:
         """NaN where none of a node's sources has a value."""
@@ -39,7 +37,7 @@ class Regressor:
 Regressors = Mapping[str, Regressor]
 
 
-def read_regressors(table: pd.DataFrame, rules: Mapping[str, Rule], history: History, horizon: int) -> Regressors:
+def read_regressors(table: pd.DataFrame, rules: Mapping[str, str], history: History, horizon: int) -> Regressors:
     """`table` has `date`, any of the structure's keys, and a column of numbers for each regressor."""
     require_columns(table, _TABLE, ["date"])
     table = table.rename(columns=str)
@@ -49,7 +47,7 @@ def read_regressors(table: pd.DataFrame, rules: Mapping[str, Rule], history: His
         raise InputError("The regressors table has no column of numbers beside its date and keys.")
     for name in rules.keys() - set(names):
         raise InputError(f'regressor_aggregation names "{name}", which is not a regressor. {suggest(name, names)}')
-    is_open = ~series_extents(history.observed, history.closed_after).closed | (history.missing == "zero")
+    is_open = ~history.extent.closed | (history.missing == "zero")
     open_leaves = abs(history.parts[history.hierarchy.leaves]) @ is_open > 0
     return {
         name: _regressor(
@@ -59,7 +57,7 @@ def read_regressors(table: pd.DataFrame, rules: Mapping[str, Rule], history: His
     }
 
 
-def _regressor(name: str, rows: Rows, rule: Rule, history: History, open_leaves: Mask, horizon: int) -> Regressor:
+def _regressor(name: str, rows: Rows, rule: str, history: History, open_leaves: Mask, horizon: int) -> Regressor:
     hierarchy, calendar, periods = history.hierarchy, history.calendar, history.periods + horizon
     period = _periods(rows.dates, calendar, periods)[rows.date]
     kept = (period >= 0) & ~np.isnan(rows.values)

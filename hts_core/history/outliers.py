@@ -18,7 +18,7 @@ _CELLS_AT_ONCE = 2**19
 
 def outlier_notes(history: History) -> list[str]:
     """Series that are short, or zero in over a quarter of their periods, are not looked at."""
-    observed, extent = history.observed, series_extents(history.observed, history.closed_after)
+    observed, extent = history.observed, history.extent
     known = (~np.isnan(observed)).sum(axis=1)
     spans = pd.DataFrame({"first": extent.first, "last": extent.last})
     spans = spans[(known >= 2 * _WINDOW) & (4 * (observed == 0).sum(axis=1) <= known)]

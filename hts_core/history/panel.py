@@ -1,14 +1,14 @@
 """The history of a hierarchy, and what was known of it at any origin."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
 
 from hts_core.arrays import Mask, Matrix, Sparse
-from hts_core.config import Missing
 from hts_core.history.calendar import Calendar
-from hts_core.history.gaps import fill, series_extents
+from hts_core.history.gaps import SeriesExtent, fill, series_extents
 from hts_core.structure import Hierarchy
 
 _CANCELLED = 1e-13
@@ -39,13 +39,17 @@ class History:
     series: pd.DataFrame
     observed: Matrix
     parts: Sparse
-    missing: Missing
+    missing: str
     closed_after: int
     notes: tuple[str, ...] = ()
 
     @property
     def periods(self) -> int:
         return self.observed.shape[1]
+
+    @cached_property
+    def extent(self) -> SeriesExtent:
+        return series_extents(self.observed, self.closed_after)
 
     def window(self, origin: int, nodes: slice = slice(None)) -> Window:
         """The first `origin` periods of some nodes. Nothing later is looked at, not even to fill a gap."""
@@ -64,13 +68,20 @@ class History:
         return Window(np.where(visible, _sums(parts, fill(observed, extent)), np.nan), reported & visible)
 
     def actuals(self, origin: int, horizon: int) -> Matrix:
-        """What came after `origin`, to score forecasts on; NaN where none of a node's series has a value."""
-        observed = self.observed[:, origin : origin + horizon]
-        absent = np.isnan(observed)
+        """What came after `origin`, to score forecasts on.
+
+        NaN where none of a node's series has a value, or where one of them is late or has a gap: its share of the
+        sum would be a guess.
+        """
+        absent = np.isnan(observed := self.observed[:, origin : origin + horizon])
+        sums = _sums(self.parts, np.nan_to_num(observed))
         if self.missing == "zero" or not absent.any():
-            return _sums(self.parts, np.nan_to_num(observed))
-        filled = fill(self.observed, series_extents(self.observed, self.closed_after))[:, origin : origin + horizon]
-        return np.where(abs(self.parts) @ ~absent > 0, _sums(self.parts, filled), np.nan)
+            return sums
+        extent, periods = self.extent, origin + np.arange(observed.shape[1])
+        has_ended = extent.closed[:, None] & (periods > extent.last[:, None])
+        is_due = (periods >= extent.first[:, None]) & ~has_ended & ~np.isnan(self.observed).all(axis=1, keepdims=True)
+        is_known = (abs(self.parts) @ ~absent > 0) & (abs(self.parts) @ (absent & is_due) == 0)
+        return np.where(is_known, sums, np.nan)
 
 
 def _sums(parts: Sparse, values: Matrix) -> Matrix:

@@ -1,15 +1,16 @@
-"""What a model is: a function `(y, context, *, options) -> Fitted`.
+"""What a model is: a function from a `Panel` to a `PanelFit`, or from one series and its `Context` to a `Fitted`.
 
-`y` is one series. Its first and last values are known, any between may be NaN, and it is not all zero.
+One series, `y`, has its first and last values known. Any between may be NaN, and it is not all zero.
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field, replace
 
 import numpy as np
+import pandas as pd
 
-from hts_core.arrays import Indices, Matrix, Vector
+from hts_core.arrays import Indices, Mask, Matrix, Vector
 from hts_core.history import Calendar
 
 PATHS_FOR_A_VARIANCE = 2000
@@ -116,8 +117,65 @@ class Fitted(ABC):
         return self.simulate(horizon, PATHS_FOR_A_VARIANCE).var(axis=0)
 
 
+@dataclass(frozen=True, eq=False)
+class Panel:
+    """The series that a model is fitted to at one origin. Every matrix has a row per series.
+
+    `values` has a column per period of `calendar`, and is NaN before a series starts and throughout if it has closed.
+    `reported` is False where a value is absent or was filled in. Each of `regressors` runs on to the end of the
+    horizon. `keys` has each series' labels, empty where it is summed over a key, and `levels` its level's name.
+    """
+
+    values: Matrix
+    reported: Mask
+    season: int
+    horizon: int
+    calendar: Calendar | None = None
+    keys: pd.DataFrame = field(default_factory=pd.DataFrame)
+    levels: Sequence[str] = ()
+    regressors: Mapping[str, Matrix] = field(default_factory=dict)
+    parts: Mapping[int, Matrix] = field(default_factory=dict)
+
+    def context(self, row: int) -> Context:
+        regressors = {name: values[row] for name, values in self.regressors.items()}
+        return Context(self.season, self.horizon, self.calendar, 0, regressors, self.parts.get(row))
+
+
+@dataclass(frozen=True, eq=False)
+class PanelFit:
+    """A model fitted to a panel. A subclass may override whichever method it knows better.
+
+    `forecasts` and their `variances` are series x steps. `residuals` are the errors one step ahead, in the shape of
+    the panel's values and NaN where there are none. Without `variances`, errors add up as in a random walk.
+    """
+
+    forecasts: Matrix
+    residuals: Matrix
+    variances: Matrix | None = None
+    form: str = ""
+    parameters: Mapping[str, float] = field(default_factory=dict)
+
+    def advance(self, panel: Panel) -> "PanelFit | None":
+        """The same parameters at a later origin. None has the model fitted again."""
+        return None
+
+    def paths(self, shocks: Matrix) -> Matrix | None:
+        """The futures that `shocks` of unit variance lead to, both series x paths x steps. None to have them made."""
+        return None
+
+    def errors_from(self, origins: Indices, horizon: int) -> Matrix:
+        """The errors (series x origins x steps) of the forecasts after so many periods."""
+        return following(self.residuals, origins, horizon).cumsum(axis=2)
+
+
+def panel_model(function: Callable[..., PanelFit]) -> Callable[..., PanelFit]:
+    """Mark a function `(panel, *, options) -> PanelFit` as a model that gets all series at once."""
+    vars(function)["is_panel_model"] = True
+    return function
+
+
 def following(values: Vector, origins: Indices, horizon: int) -> Matrix:
-    return values[origins[:, None] + np.arange(horizon)]
+    return values[..., origins[:, None] + np.arange(horizon)]
 
 
 class CannotFit(Exception):

@@ -1,10 +1,11 @@
 """Load or compile the models' kernels before the fits, which would all wait for them."""
 
 import gc
+import logging
 import subprocess
 import sys
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import ExitStack, contextmanager
 
 import numpy as np
 import pandas as pd
@@ -35,8 +36,10 @@ def warm_up(models: Sequence[Choice], compiling: Callable[[], None] | None = Non
             compiling()
         # The other process hands its work over on disk.
         if is_kept and is_loading_others and cores() > 1 and any(model.name == _APART for model in ours):
-            with suppress(OSError):
+            try:
                 meanwhile.enter_context(_compiling_apart())
+            except OSError as error:
+                logging.getLogger(__name__).info("No second process compiles %s: %s", _APART, error)
 
     with on_compiling(begin):
         with ExitStack() as meanwhile:

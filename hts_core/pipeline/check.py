@@ -1,7 +1,4 @@
-"""Before the fits: whatever would stop a model, a method or the choice later is refused now.
-
-The history comes as a function, since most settings can be passed without loading it.
-"""
+"""Check: whatever would stop a model, a method or the choice later is refused before anything is fitted."""
 
 from collections.abc import Callable
 
@@ -14,7 +11,7 @@ from hts_core.frames.covariance import read_covariance
 from hts_core.frames.regressors import Regressors, read_regressors
 from hts_core.history import History
 from hts_core.pipeline.constraints import Constraints
-from hts_core.pipeline.plan import make_plan
+from hts_core.pipeline.plan import Plan
 from hts_core.reconciliation.conflicts import refuse_conflicts
 from hts_core.reconciliation.problem import GivenRows, Problem
 from hts_core.reconciliation.solve import check_constraints, solve
@@ -26,14 +23,26 @@ from hts_core.temporal.solving import TemporalProblem
 from hts_core.uncertainty.paths import check_size
 
 
-def check_methods(history: Callable[[], History], settings: Settings) -> None:
+def check_settings(history: Callable[[], History], plan: Plan, settings: Settings) -> Regressors:
+    """Returns the regressors. The history comes as a function, since most settings can be checked without it."""
+    _check_methods(history, plan, settings)
+    if settings.publish.weights:
+        node_weights(history().hierarchy, settings.publish.weights)
+    how = settings.uncertainty
+    for key, count in {"paths": how.paths, "samples": how.samples if how.method == "bootstrap" else 0}.items():
+        if count:
+            check_size(key, count, len(history().hierarchy) * len(plan.horizon))
+    return _check_models(history, settings, plan.horizon.whole)
+
+
+def _check_methods(history: Callable[[], History], plan: Plan, settings: Settings) -> None:
     """Try each method that could refuse the structure, its options or this installation, on forecasts that add up."""
     check_covariance_is_used(settings.covariance, settings.method_choices)
     if settings.bounds is not None or settings.fixed is not None:
-        _check_bounds(history(), settings)
+        _check_bounds(history(), plan, settings)
     if methods := [method for method in settings.method_choices if METHODS.entry(method.name).may_refuse]:
         if settings.temporal:
-            _check_cycles(history(), settings)
+            _check_cycles(plan, settings)
         hierarchy = history().hierarchy
         sums = hierarchy.summing @ np.ones((len(hierarchy.leaves), 1))
         covariance = read_covariance(hierarchy, settings.covariance)
@@ -42,8 +51,8 @@ def check_methods(history: Callable[[], History], settings: Settings) -> None:
             solve(trial, method)
 
 
-def check_models(history: Callable[[], History], settings: ModelSettings, horizon: Horizon) -> Regressors:
-    """Refuse a level, a span or a regressor that is not there before anything is fitted. Returns the regressors."""
+def _check_models(history: Callable[[], History], settings: ModelSettings, horizon: Horizon) -> Regressors:
+    """Refuse a level, a span or a regressor that is not there."""
     regressors: Regressors = {}
     if settings.regressors is not None:
         regressors = read_regressors(settings.regressors, settings.regressor_aggregation, history(), horizon.periods)
@@ -66,18 +75,7 @@ def check_models(history: Callable[[], History], settings: ModelSettings, horizo
     return regressors
 
 
-def check_conclusion(history: Callable[[], History], settings: Settings) -> None:
-    """Refuse now what would otherwise stop a run after its fits."""
-    how = settings.uncertainty
-    if settings.publish.weights:
-        node_weights(history().hierarchy, settings.publish.weights)
-    for key, count in {"paths": how.paths, "samples": how.samples if how.method == "bootstrap" else 0}.items():
-        if count:
-            check_size(key, count, len(history().hierarchy) * len(make_plan(history(), settings).horizon))
-
-
-def _check_bounds(history: History, settings: Settings) -> None:
-    plan = make_plan(history, settings)
+def _check_bounds(history: History, plan: Plan, settings: Settings) -> None:
     constraints, horizon = Constraints(history, plan.horizon, settings), plan.horizon.whole
     if constraints.has_bounds:
         for method in settings.method_choices:
@@ -91,10 +89,9 @@ def _check_bounds(history: History, settings: Settings) -> None:
                 refuse_conflicts(part, *part.limits)
 
 
-def _check_cycles(history: History, settings: Settings) -> None:
-    plan = make_plan(history, settings)
+def _check_cycles(plan: Plan, settings: Settings) -> None:
     most = plan.origins[0] // plan.horizon.cycle
     for method in settings.method_choices:
         if most < (needed := cycles_needed(method, plan.horizon.one_cycle)):
-            where = "before the backtest's first origin" if plan.backtest else "in the history"
+            where = "before the backtest's first origin" if plan.backtest.origins else "in the history"
             raise too_few_cycles(method.label, needed, f"there are {most:,} {where}")

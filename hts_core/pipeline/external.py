@@ -4,7 +4,6 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
-import pandas as pd
 
 from hts_core.arrays import Limits, Matrix
 from hts_core.errors import InputError
@@ -47,7 +46,7 @@ def limits_around(forecasts: Matrix, problem: Problem, std: Matrix, coverages: S
     """Gaussian, and uncalibrated. Without residuals nothing shows what reconciling gains, so none is counted."""
     mean, horizon = problem.base, Horizon(std.shape[1])
     if problem.residuals is not None:
-        fits = Fits(problem.base, problem.residuals, pd.DataFrame(), std**2)
+        fits = Fits(problem.base, problem.residuals, std**2)
         moments = ForecastMoments.of(problem.hierarchy, [fits], problem.history, horizon.periods)
         mean, std = moments.mean, moments.std
     halves = (width * np.hypot(std, forecasts - mean) for width in normal_widths(np.array(coverages) / 100))

@@ -1,30 +1,27 @@
-"""Before the fits: the history, the horizon and the origins."""
+"""Plan: the horizon and the origins."""
 
 from dataclasses import dataclass
 
-from hts_core.config import Backtest, Settings
+from hts_core.config import Settings
 from hts_core.errors import InputError
 from hts_core.history import History
-from hts_core.history.origins import backtest_origins, refit_groups
+from hts_core.history.origins import BacktestIndex, backtest_origins, refit_groups
 from hts_core.limits import MAX_CELLS
 from hts_core.structure import Horizon
 
 
 @dataclass(frozen=True)
 class Plan:
-    """`origins` are the backtest's, then the end of the history."""
+    """`origins` are the backtest's, then the end of the history. Those in one of `groups` share a fit."""
 
     horizon: Horizon
     origins: tuple[int, ...]
+    groups: tuple[tuple[int, ...], ...]
     notes: tuple[str, ...] = ()
 
     @property
-    def backtest(self) -> tuple[int, ...]:
-        return tuple(self.origins[:-1])
-
-    def groups(self, backtest: Backtest) -> list[tuple[int, ...]]:
-        """The origins that share a fit."""
-        return refit_groups(self.origins, backtest, self.horizon.cycle)
+    def backtest(self) -> BacktestIndex:
+        return BacktestIndex(self.origins[:-1], self.horizon)
 
 
 def make_plan(history: History, settings: Settings) -> Plan:
@@ -44,7 +41,13 @@ def make_plan(history: History, settings: Settings) -> Plan:
     origins = backtest_origins(history, periods, settings.backtest, cycle)
     too_short = not origins and settings.backtest.origins is None
     notes = [f"No backtest: {history.periods} periods are too few for a horizon of {periods}."] if too_short else []
-    return Plan(horizon, (*origins, history.periods), (*notes, *_span_notes(history, horizon)))
+    origins = (*origins, history.periods)
+    return Plan(
+        horizon,
+        origins,
+        tuple(refit_groups(origins, settings.backtest, cycle)),
+        (*notes, *_span_notes(history, horizon)),
+    )
 
 
 def _span_notes(history: History, horizon: Horizon) -> list[str]:

@@ -2,7 +2,8 @@
 
 import inspect
 import sys
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from functools import reduce
 from importlib import import_module, invalidate_caches
 from pathlib import Path
@@ -45,14 +46,14 @@ def takes_any_option(name: str) -> bool:
     return any(given.kind is given.VAR_KEYWORD for given in inspect.signature(load(name)).parameters.values())
 
 
-def check_options(name: str, given: Mapping[str, Any]) -> None:
+def check_options(name: str, arguments: int, given: Mapping[str, Any]) -> None:
     """Refuse now what would otherwise make every series fall back."""
     target = load(name)
     try:
         if inspect.isclass(target):
             build(target, given, season=12)
         else:
-            inspect.signature(target).bind("y", "context", **given)
+            inspect.signature(target).bind(*range(arguments), **given)
     except Exception as error:
         raise InputError(f'The model "{name}" cannot be set up ({type(error).__name__}: {error}).') from None
 
@@ -75,3 +76,14 @@ def load(name: str) -> Any:
 def build(kind: type, given: Mapping[str, Any], season: int) -> Any:
     seasonal = {"season_length": season} if "season_length" in inspect.signature(kind).parameters else {}
     return kind(**{**seasonal, **given})
+
+
+@contextmanager
+def blaming(name: str) -> Iterator[None]:
+    """Make a failure in a user's model, where no other model can stand in, an error that names it."""
+    try:
+        yield
+    except Exception as error:
+        if not is_custom(name):
+            raise
+        raise InputError(f'The model "{name}" failed ({type(error).__name__}: {error}).') from error

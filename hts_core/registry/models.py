@@ -19,6 +19,10 @@ DEFAULT_MEMBERS = ("ets", "arima", "theta")
 class Model(Entry):
     """What a model needs and can do."""
 
+    panel: bool = False
+    """It takes all series at once, and not one at a time."""
+    paths: bool = False
+    """Its own sample paths are published, in place of those that follow from its variances."""
     regressors: bool = False
     """It uses the regressors."""
     parts: bool = False
@@ -34,14 +38,20 @@ class Model(Entry):
 class Models(Catalogue[Model]):
     def choose(self, named: Named, /, **more_options: Any) -> Choice:
         choice = super().choose(named, **more_options)
+        is_panel = self.entry(choice.name).panel
         if is_custom(choice.name):
-            custom.check_options(choice.name, specific_options(choice))
+            custom.check_options(choice.name, 1 if is_panel else 2, specific_options(choice))
+        for option in choice.options.keys() & {"transform", "levels"} if is_panel else ():
+            raise InputError(f"{choice.name} takes all series at once, and so has no option {option}.")
         if choice.options.get("transform") is not None and needs_parts(at_level(choice, None)):
             raise InputError(f"{choice.name}: parts add up only in the data's units, so they rule out a transform.")
         return choice
 
     def entry(self, name: str) -> Model:
-        return Model(name, regressors=True) if is_custom(name) else super().entry(name)
+        if not is_custom(name):
+            return super().entry(name)
+        target = custom.load(name)
+        return Model(name, panel=hasattr(target, "is_panel_model"), paths=not isinstance(target, type), regressors=True)
 
     def function(self, name: str) -> Callable[..., Any]:
         return custom.load(name) if is_custom(name) else super().function(name)
@@ -109,6 +119,11 @@ def takes_regressors(choice: Choice) -> bool:
     return any(MODELS.entry(model.name).regressors and model.options.get("using") != () for model in within(choice))
 
 
+def gives_paths(choice: Choice) -> bool:
+    """A transform gives any model's paths a shape that their variances do not tell."""
+    return any(MODELS.entry(model.name).paths or model.options.get("transform") is not None for model in within(choice))
+
+
 def specific_options(choice: Choice) -> dict[str, Any]:
     """Those for the model's own function, without the common ones."""
     return {key: value for key, value in choice.options.items() if key not in _COMMON}
@@ -116,6 +131,8 @@ def specific_options(choice: Choice) -> dict[str, Any]:
 
 def _inner_model(named: Any) -> Named:
     choice = MODELS.choose(named)
+    if MODELS.entry(choice.name).panel:
+        raise ValueError("a panel model cannot be part of another; name it beside the others, and set publish.blend")
     for option in choice.options.keys() & {"levels", "spans"}:
         raise ValueError(f"only the outermost model takes {option}")
     return choice.named

@@ -1,40 +1,111 @@
-"""Fits at every span, joined into base forecasts and the errors of whole cycles."""
+"""Models at every span. Each sees blocks that end at the origin, on a calendar of their own."""
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
 from hts_core.arrays import Matrix
-from hts_core.frames.regressors import Regressors
-from hts_core.history import History
-from hts_core.models.fitting import Fits, View, fit_in_rounds, fit_views, gathered, moved_on
+from hts_core.history import Calendar, History
+from hts_core.models.fitting import Fits, rolling_update, to_fits
+from hts_core.models.interface import Context, Panel
 from hts_core.models.local.series import UNSEEN
-from hts_core.registry.catalogue import Choice
+from hts_core.registry.catalogue import Choice, Named
+from hts_core.registry.models import MODELS, as_choice, members
 from hts_core.structure import Horizon
-from hts_core.temporal.models import ModelAtSpan
+
+# The options that any model takes, and that therefore outlast a change of model.
+_KEPT = ("season", "transform", "levels")
 
 
-def fit_blocks(views: Iterable[View], at: ModelAtSpan) -> Iterator[Fits]:
-    """Span 1 has a `Fits` for each view. A longer span has one: the first view's, with the forecasts of all."""
-    if at.span == 1:
-        yield from fit_views(views, at.season, at.steps, at.model, at.cycle)
-        return
-    walk = moved_on(map(at.view, views), at.season, at.steps, at.model)
-    first = gathered(*next(walk), at.season, at.cycle)
-    later = [np.array([fit.mean for fit in fits]) for fits, _ in walk]
-    models = first.models.replace({"fallback": {UNSEEN: "no whole block, so the sum of its periods stands in"}})
-    yield replace(first, forecasts=np.hstack([first.forecasts, *later]), models=models)
+@dataclass(frozen=True)
+class ModelAtSpan:
+    """`model` as it is fitted to blocks of `span` periods, of which a season has `season`."""
+
+    span: int
+    horizon: Horizon
+    season: int
+    model: Choice
+
+    @classmethod
+    def of(cls, history: History, horizon: Horizon, span: int, model: Choice) -> "ModelAtSpan":
+        calendar = replace(history.calendar, step=history.calendar.step * span)
+        season = history.season // span if history.season % span == 0 else 1
+        # Days of hours have weeks, unless the user has ruled seasons out.
+        if season == 1 and history.season > 1:
+            season = calendar.season
+        options = dict(model.options)
+        own = options.pop("spans", {}).get(span)
+        if own is None and span > 1:
+            own = _suited(Choice(model.name, options), span, Context(season, calendar=calendar))
+        return cls(span, horizon, season, Choice(model.name, options) if own is None else as_choice(own))
+
+    @property
+    def steps(self) -> int:
+        return self.horizon.periods // self.span
+
+    @property
+    def cycle(self) -> int:
+        """The blocks in a cycle; 0 without a temporal hierarchy."""
+        return self.horizon.cycle // self.span if self.horizon.is_temporal else 0
+
+    def in_blocks(self, panel: Panel) -> Panel:
+        """Periods before the first whole block are left out, and a block with a hidden period is hidden."""
+        if (span := self.span) == 1:
+            return panel
+        calendar, means = panel.calendar, replace(self.horizon, is_mean=True)
+        start = panel.values.shape[1] % span
+        return replace(
+            panel,
+            values=self.horizon.ending_blocks(panel.values, span),
+            reported=means.ending_blocks(panel.reported.astype(float), span) > 0,
+            calendar=calendar and Calendar(calendar.unit, calendar.step * span, calendar.dates(start, 1)[0]),
+            regressors={name: means.ending_blocks(values, span) for name, values in panel.regressors.items()},
+        )
+
+    def fit_blocks(self, panels: Iterable[Panel]) -> Fits:
+        """The fits at the first origin, with the forecasts from all origins side by side."""
+        fits = rolling_update(panels, self.model)
+        first = to_fits(*next(fits), self.cycle)
+        models = first.models.replace({"fallback": {UNSEEN: "no whole block, so the sum of its periods stands in"}})
+        return replace(
+            first, forecasts=np.hstack([first.forecasts, *(fit.forecasts for fit, _ in fits)]), models=models
+        )
 
 
-def fit_span(
-    history: History, origins: Sequence[int], horizon: Horizon, span: int, model: Choice, regressors: Regressors
-) -> list[Fits]:
-    """Every node as `fit_blocks` gives it, on all cores. `origins` lie whole cycles apart, as `horizon` is long."""
-    at = ModelAtSpan.of(history, horizon, span, model)
-    return fit_in_rounds(
-        history, origins, horizon.periods, at.model, regressors, lambda views: fit_blocks(views, at), span
+def _suited(model: Choice, span: int, context: Context) -> Named:
+    """Seasons are counted in blocks, and a model that needs seasons which the blocks lack gives way to `ets`."""
+    entry = MODELS.entry(model.name)
+    options: dict[str, Any] = {key: value for key, value in model.options.items() if key not in ("parts", "seasons")}
+    if "season" in options:
+        options["season"] = options["season"] // span if options["season"] % span == 0 else 1
+    if "levels" in options:
+        options["levels"] = {at: _suited(as_choice(named), span, context) for at, named in options["levels"].items()}
+    if entry.members:
+        options["models"] = tuple(_suited(as_choice(named), span, context) for named in members(model))
+    context = replace(context, season=options.get("season", context.season))
+    if given := model.options.get("seasons"):
+        seasons = tuple(season // span for season in given if season % span == 0 and season > span)
+        if len(seasons) < (2 if entry.seasons == "two" else 1):
+            return _ets({**options, "season": max(seasons, default=1)})
+        options["seasons"] = seasons
+    elif entry.seasons and not _has_seasons(entry.seasons, context):
+        return _ets(options)
+    if context.season == 1 and str(options.get("form", "N")).upper()[-1] in "AM" and entry.ets_form:
+        options["form"] = options["form"][:-1] + "N"
+    return Choice(model.name, options).named
+
+
+def _has_seasons(needed: str, context: Context) -> bool:
+    is_intraday = context.calendar is not None and context.calendar.is_intraday
+    return bool(
+        {"one": context.season > 1, "two": context.week, "intraday": is_intraday and context.season > 1}[needed]
     )
+
+
+def _ets(options: Mapping[str, Any]) -> Named:
+    return Choice("ets", {key: options[key] for key in _KEPT if key in options}).named
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,7 +129,7 @@ class SpanFits:
         return found
 
     def variances(self) -> Matrix:
-        return np.hstack([fits.variances for fits in self.by_span.values() if fits.variances is not None])
+        return np.hstack([fits.variances for fits in self.by_span.values()])
 
     def cycle_errors(self) -> Matrix:
         """Nodes x (cycles x the blocks of a cycle)."""

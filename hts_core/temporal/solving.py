@@ -1,6 +1,6 @@
 """Forecasts at several spans as problems for the one solver: a row per node and block, a column per cycle."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from itertools import groupby
 from typing import Any
@@ -14,6 +14,7 @@ from hts_core.reconciliation.solve import Coherent, solve
 from hts_core.registry.catalogue import Choice
 from hts_core.registry.methods import METHODS
 from hts_core.structure import Hierarchy, Horizon
+from hts_core.temporal.fitting import SpanFits
 from hts_core.temporal.hierarchy import cross
 
 
@@ -49,6 +50,22 @@ class TemporalProblem:
 def solve_spans(problems: Sequence[TemporalProblem], method: Choice) -> list[Coherent]:
     """`problems` are at origins that share a fit. The first one's residuals serve all, which are solved at once."""
     return [one for _, alike in groupby(problems, _kind) for one in _together(problems[0], list(alike), method)]
+
+
+def solve_origins(
+    problems: Iterable[Problem], fits: SpanFits, methods: Sequence[Choice]
+) -> Iterator[Sequence[Coherent]]:
+    """At each origin, the base forecasts and each method's. The covariance is estimated where the models are."""
+    errors, joint = fits.cycle_errors(), list[TemporalProblem]()
+    per_period = [method for method in methods if not METHODS.entry(method.name).spans]
+    bases, sums = [], {method.label: list[Coherent]() for method in per_period}
+    for number, problem in enumerate(problems):
+        bases.append(Coherent(fits.forecasts(number, problem.base), {}))
+        given = replace(problem, base=bases[-1].forecasts, residuals=None if joint else errors, trainer=None)
+        joint.append(TemporalProblem.of(given, fits.horizon))
+        for method in per_period:
+            sums[method.label].append(summed(problem, fits.horizon, method))
+    return zip(bases, *(sums.get(method.label) or solve_spans(joint, method) for method in methods), strict=True)
 
 
 def solve_unrelated(problem: Problem, horizon: Horizon, method: Choice) -> Coherent:

@@ -11,22 +11,22 @@ from hts_core.models.fitting import Fits
 from hts_core.reconciliation.problem import Problem
 from hts_core.reconciliation.solve import solve
 from hts_core.registry.catalogue import Choice
+from hts_core.residuals import MOST_RESIDUALS
 from hts_core.structure import Hierarchy, Horizon
-
-# The latest periods with residuals that are used: enough for the tails, and a bound on the cost.
-MOST_RESIDUALS = 500
 
 
 @dataclass(frozen=True, eq=False)
 class ForecastMoments:
     """The mean and standard deviation of each node in each period ahead, given all the base forecasts.
 
-    `residuals` (nodes x periods) are the one-step errors of that mean, NaN where a node has none.
+    `residuals` (nodes x periods) are the one-step errors of that mean, NaN where a node has none. `own_errors`
+    (paths x nodes x periods ahead) are those of the models' own paths in standard deviations, NaN likewise.
     """
 
     mean: Matrix
     std: Matrix
     residuals: Matrix
+    own_errors: Matrix | None
 
     @classmethod
     def of(cls, hierarchy: Hierarchy, members: Sequence[Fits], past: Matrix | None, periods: int) -> "ForecastMoments":
@@ -40,7 +40,7 @@ class ForecastMoments:
         both = solve(problem, Choice("mint_shrink")).forecasts
         reconciled = np.where(np.isnan(residuals), np.nan, both[:, periods:])
         error_ratio = np.nan_to_num(ratio(_size(reconciled), _size(residuals)), nan=1.0)
-        return cls(both[:, :periods], std * error_ratio[:, None], reconciled)
+        return cls(both[:, :periods], std * error_ratio[:, None], reconciled, _own_errors(members, periods))
 
     @cached_property
     def impulses(self) -> Matrix:
@@ -73,14 +73,24 @@ def _mean_of(members: Sequence[Fits], periods: int) -> tuple[Matrix, Matrix, Mat
     each = np.stack([fits.residuals[:, -MOST_RESIDUALS:] for fits in members])
     residuals = mean_of_known(each, axis=0)
     error_ratio = np.nan_to_num(ratio(_size(residuals), mean_of_known(_size(each), axis=0)), nan=1.0)
-    std = np.mean([np.sqrt(_variances(fits)[:, :periods]) for fits in members], axis=0)
+    std = np.mean([_std(fits, periods) for fits in members], axis=0)
     forecasts = np.stack([fits.forecasts[:, :periods] for fits in members])
     return forecasts.mean(axis=0), np.hypot(std * error_ratio[:, None], forecasts.std(axis=0)), residuals
 
 
-def _variances(fits: Fits) -> Matrix:
-    assert fits.variances is not None, "every model gives variances"
-    return np.maximum(fits.variances, 0.0)
+def _std(fits: Fits, periods: int) -> Matrix:
+    return np.sqrt(np.maximum(fits.variances[:, :periods], 0.0))
+
+
+def _own_errors(members: Sequence[Fits], periods: int) -> Matrix | None:
+    """The members of a blend take turns to give a path."""
+    found = None
+    for at, fits in enumerate(members):
+        if fits.paths is not None and not np.isnan(fits.paths).all():
+            paths, turn = np.moveaxis(fits.paths.reshape(len(fits.paths), -1, periods), 1, 0), np.s_[at :: len(members)]
+            found = np.full(paths.shape, np.nan) if found is None else found
+            found[turn] = ratio(paths[turn] - fits.forecasts[:, :periods], _std(fits, periods))
+    return found
 
 
 def _size(residuals: Matrix) -> Matrix:

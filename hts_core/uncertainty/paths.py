@@ -1,4 +1,4 @@
-"""Sample paths that add up, from a joint bootstrap of the residuals."""
+"""Sample paths that add up: a model's own, or else from a joint bootstrap of the residuals."""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -11,15 +11,13 @@ from hts_core.errors import InputError
 from hts_core.reconciliation.problem import Problem
 from hts_core.reconciliation.solve import solve
 from hts_core.registry.catalogue import Choice
-from hts_core.residuals import local_sizes, standardized
+from hts_core.residuals import FEWEST_RESIDUALS, bootstrap_shocks, local_shocks, standardized
 from hts_core.structure import Horizon
 from hts_core.temporal.solving import TemporalProblem, solve_spans
 from hts_core.uncertainty.moments import ForecastMoments
 
 MOST_VALUES = 200_000_000
 _VALUES_AT_ONCE = 2_000_000
-# With fewer residuals than this, drawing from them gives too few different values.
-_FEWEST_RESIDUALS = 8
 _BY_VARIANCE = Choice("wls_var")
 
 
@@ -39,7 +37,15 @@ def sample_paths(
     All nodes get the residuals of the same past period, and so keep their correlation.
     """
     mean, std = around.base[:, horizon.columns(1)], std[:, horizon.columns(1)]
-    chunks = _errors(moments, count, np.random.default_rng(seed), max(1, _VALUES_AT_ONCE // mean.size))
+    rng, at_once = np.random.default_rng(seed), max(1, _VALUES_AT_ONCE // mean.size)
+    if moments.own_errors is None:
+        chunks = (_accumulated(shocks, moments) for shocks in _drawn(moments, count, rng, at_once))
+    else:
+        # The models drew their shocks as they were fitted. A node without paths of its own draws the same periods.
+        own = moments.own_errors[:count]
+        shocks = np.moveaxis(bootstrap_shocks(moments.residuals, 0, moments.own_errors.shape[::2], seed), 1, 0)[:count]
+        errors = np.where(np.isfinite(own), own * moments.path_std, _accumulated(shocks, moments))
+        chunks = (errors[first : first + at_once] for first in range(0, count, at_once))
     scales = ratio(std, moments.path_std, 0.0)
     # A sum's own model knows best how its error grows, so its parts give way to it more than it to them.
     freedom = np.sqrt(ratio(np.mean(std**2, axis=1), around.hierarchy.summing.power(2).sum(axis=1), 0.0))
@@ -47,24 +53,26 @@ def sample_paths(
     return np.concatenate([adding_up(around, horizon, freedom[:, None], mean + errors * scales) for errors in chunks])
 
 
-def _errors(moments: ForecastMoments, count: int, rng: np.random.Generator, at_once: int) -> Iterator[Matrix]:
+def _drawn(moments: ForecastMoments, count: int, rng: np.random.Generator, at_once: int) -> Iterator[Matrix]:
     shocks, periods = _shocks(moments.residuals, rng), moments.std.shape[1]
     # Every period is drawn equally often at each step, which keeps the paths centred.
     drawn = np.column_stack([rng.permutation(max(count, shocks.shape[1]))[:count] for _ in range(periods)])
-    size = fft.next_fast_len(2 * periods - 1, real=True)
-    impulses = fft.rfft(moments.impulses, size)
     for first in range(0, count, at_once):
-        picked = np.moveaxis(shocks[:, drawn[first : first + at_once] % shocks.shape[1]], 1, 0)
-        yield fft.irfft(fft.rfft(picked, size) * impulses, size)[..., :periods]
+        yield np.moveaxis(shocks[:, drawn[first : first + at_once] % shocks.shape[1]], 1, 0)
+
+
+def _accumulated(shocks: Matrix, moments: ForecastMoments) -> Matrix:
+    """The errors that the shocks lead to, both paths x nodes x steps."""
+    size = fft.next_fast_len(2 * shocks.shape[2] - 1, real=True)
+    return fft.irfft(fft.rfft(shocks, size) * fft.rfft(moments.impulses, size), size)[..., : shocks.shape[2]]
 
 
 def _shocks(residuals: Matrix, rng: np.random.Generator) -> Matrix:
     """Residuals with mean 0 and variance 1. Normal draws stand in for those that a node lacks."""
     residuals = residuals[:, ~np.isnan(residuals).all(axis=0)]
-    if residuals.shape[1] < _FEWEST_RESIDUALS:
+    if residuals.shape[1] < FEWEST_RESIDUALS:
         residuals = np.full((len(residuals), 100), np.nan)
-    # A series that has grown has had larger errors of late, which is no reason for heavy tails.
-    shocks = standardized(ratio(residuals, local_sizes(residuals)))
+    shocks = local_shocks(residuals)
     lacking = np.isnan(shocks)
     shocks[lacking] = rng.standard_normal(np.count_nonzero(lacking))
     return standardized(shocks)

@@ -7,10 +7,10 @@ from data_lake.lake import Lake
 from hts_core.errors import InputError
 from tasks.export import FILES, export
 from tasks.export.sheets import About
+from tasks.results import Published
 from tasks.run import Run
 from tasks.run_records import RunRecord, all_runs, find_run
 from tasks.spec import Format
-from tasks.stage_records import Output
 from tasks.workspace import Workspace
 
 
@@ -26,11 +26,10 @@ def find_forecast(workspace: Workspace, wanted: str | None) -> RunRecord:
     return record
 
 
-def export_run(run: Run, published: Output) -> None:
-    """Write the files of a run that is going on, and keep in its record what a later export needs."""
-    record = run.record
-    record.files, record.reason = published.files, published.facts["reason"]
-    record.notes += export(run.lake, record.files, run.out, run.spec.format, _about(record.adding(published.facts)))
+def export_run(run: Run, published: Published) -> None:
+    """Write the files of a run that is going on."""
+    about = _about(run.record.adding(published))
+    run.record.notes += export(run.lake, published.by_name, run.out, run.spec.format, about)
 
 
 def export_past(lake: Lake, record: RunRecord, folder: Path, file_format: Format) -> list[str]:

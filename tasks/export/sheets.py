@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping, Sequence
 
 import pandas as pd
 
-from hts_core.structure.labels import identify, one_row_of_each
+from hts_core.pipeline import identify, one_row_of_each
 from tasks.export.workbook import MAX_COLUMNS, Sheet
 
 About = Sequence[tuple[str, str]]

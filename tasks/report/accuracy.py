@@ -7,10 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from hts_core.evaluation.selection import Decision
-from hts_core.frames.output import interval_column
-from hts_core.registry.methods import BASE, Candidate
-from hts_core.structure.expression import ALL_LEVELS
+from hts_core.pipeline import ALL_LEVELS, BASE, Candidate, Decision, interval_column
 from tasks.report.data import ReportData
 from tasks.report.wording import UNDEFINED, candidate_name, figure, percent
 

@@ -1,13 +1,11 @@
 """What was looked for in the data, and what was found."""
 
-from collections.abc import Mapping
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from hts_core.arrays import Indices, Mask, Matrix
 from hts_core.errors import counted
-from hts_core.history.gaps import series_extents
 from tasks.report.data import ReportData
 from tasks.report.wording import figure, percent
 
@@ -18,11 +16,11 @@ class Check(NamedTuple):
     is_clear: bool
 
 
-def data_checks(report: ReportData, facts: Mapping[str, Any]) -> list[Check]:
-    """`facts` are the check stage's, and `report` is of single periods."""
+def data_checks(report: ReportData, revision: float) -> list[Check]:
+    """`report` is of single periods, and `revision` is the largest since the last vintage."""
     outcome = report.outcome
     history, horizon, published = outcome.history, outcome.plan.horizon, outcome.published
-    observed, extent = history.observed, series_extents(history.observed, history.closed_after)
+    observed, extent = history.observed, history.extent
     late = ~extent.closed & (extent.last < history.periods - 1)
     checks = [
         _values("Missing values", extent.gaps),
@@ -32,8 +30,8 @@ def data_checks(report: ReportData, facts: Mapping[str, Any]) -> list[Check]:
         _values("Zeros", (observed == 0).sum(axis=1)),
         _values("Negative values", (observed < 0).sum(axis=1)),
     ]
-    if facts["revision"]:
-        checks.append(Check("Revisions of earlier data", f"up to {percent(100 * facts['revision'])}", False))
+    if revision:
+        checks.append(Check("Revisions of earlier data", f"up to {percent(100 * revision)}", False))
     if len(history.hierarchy.aggregates):
         checks.append(_adds_up("Forecasts add up across series", history.hierarchy.constraints @ published, published))
     if horizon.is_temporal:

@@ -8,10 +8,21 @@ import pandas as pd
 
 from hts_core.arrays import Limits, Matrix
 from hts_core.errors import counted
-from hts_core.pipeline.outcome import Outcome
-from hts_core.registry.methods import BASE
-from hts_core.structure.expression import ALL_LEVELS, TOTAL
+from hts_core.pipeline import ALL_LEVELS, TOTAL, Decision, History, Plan
 from tasks.report.wording import period_names, period_word
+
+
+@dataclass(frozen=True, eq=False)
+class Outcome:
+    """The published forecast, its `base` forecast and its `limits` are nodes x the columns of the horizon."""
+
+    history: History
+    plan: Plan
+    decision: Decision
+    published: Matrix
+    base: Matrix
+    limits: Limits
+    accuracy: pd.DataFrame
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,7 +44,7 @@ class ReportData:
 
     @property
     def base(self) -> Matrix:
-        return self._own(self.outcome.forecasts[self.outcome.decision.model, BASE][-1])
+        return self._own(self.outcome.base)
 
     @property
     def limits(self) -> Limits:

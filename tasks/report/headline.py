@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hts_core.frames.output import interval_column
+from hts_core.pipeline import interval_column
 from tasks.report.data import ReportData
 from tasks.report.wording import figure, percent, period_names
 

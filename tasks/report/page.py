@@ -12,6 +12,7 @@ import pandas as pd
 
 from hts_core.arrays import Indices
 from hts_core.errors import counted
+from hts_core.pipeline import Candidate
 from tasks.report import series, wording
 from tasks.report.accuracy import coverage, heat_map, leaderboard
 from tasks.report.checks import data_checks
@@ -21,19 +22,21 @@ from tasks.report.movers import movers
 from tasks.report.packing import deflated
 from tasks.report.ranks import ranking
 from tasks.report.track import track_record
+from tasks.results import Checked
 
 
 @dataclass(frozen=True)
 class PageContent:
     """What the page tells besides the outcome.
 
-    `facts` are the check stage's. `notes` are all of the run's, and `monitoring` those of them that look back.
+    `notes` are all of the run's, and `monitoring` those of them that look back.
     `models` has a row per model and node, and `scored` the track record of each earlier run.
     """
 
     name: str
     description: str | None
-    facts: Mapping[str, Any]
+    checked: Checked
+    candidates: Sequence[Candidate]
     warnings: Sequence[str]
     notes: Sequence[str]
     monitoring: Sequence[str]
@@ -41,20 +44,20 @@ class PageContent:
     scored: Mapping[str, pd.DataFrame]
 
 
-def render_page(reports: Sequence[ReportData], setting: PageContent) -> str:
+def render_page(reports: Sequence[ReportData], content: PageContent) -> str:
     report, nodes = reports[0], series.charted(reports)
     outcome, calendar = report.outcome, report.outcome.history.calendar
-    spans = [_span(each, nodes, setting) for each in reports]
-    track = track_record(report, setting.scored)
+    spans = [_span(each, nodes, content) for each in reports]
+    track = track_record(report, content.scored)
     data = {
         **series.tree(report, nodes),
         "spans": [span["data"] for span in spans],
         "track": [{"first": row["first"], **row["line"]} for row in track],
     }
-    models, methods = zip(*outcome.forecasts, strict=True)
-    placed = {*setting.facts["notes"], *setting.monitoring}
+    models, methods = zip(*content.candidates, strict=True)
+    placed = {*content.checked.notes, *content.monitoring}
     return _template().render(
-        setting=setting,
+        content=content,
         decision=outcome.decision,
         total=report.name(report.total),
         nodes=len(outcome.history.hierarchy),
@@ -62,12 +65,12 @@ def render_page(reports: Sequence[ReportData], setting: PageContent) -> str:
         word=report.unit,
         ahead=report.periods(),
         history=[wording.period_names(calendar, at, 1)[0] for at in (0, outcome.history.periods - 1)],
-        origins=[wording.period_names(calendar, origin - 1, 1)[0] for origin in outcome.plan.backtest],
+        origins=[wording.period_names(calendar, origin - 1, 1)[0] for origin in outcome.plan.backtest.origins],
         is_mean=outcome.plan.horizon.is_mean,
         spans=spans,
         track=track,
-        checks=data_checks(report, setting.facts),
-        other_notes=[note for note in setting.notes if note not in placed],
+        checks=data_checks(report, content.checked.changes.revision),
+        other_notes=[note for note in content.notes if note not in placed],
         names=list(dict.fromkeys([*models, *methods, *outcome.decision.scored_as])),
         packed={
             "data": deflated(json.dumps(data, separators=(",", ":"), allow_nan=False).encode()),
@@ -77,8 +80,8 @@ def render_page(reports: Sequence[ReportData], setting: PageContent) -> str:
     )
 
 
-def _span(report: ReportData, nodes: Indices, setting: PageContent) -> dict[str, Any]:
-    layout, batches = series.numbers(report, nodes, setting.models)
+def _span(report: ReportData, nodes: Indices, content: PageContent) -> dict[str, Any]:
+    layout, batches = series.numbers(report, nodes, content.models)
     return {
         "unit": report.unit,
         "figures": key_figures(report),

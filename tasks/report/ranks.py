@@ -3,7 +3,7 @@
 from typing import Any
 
 from hts_core.errors import counted
-from hts_core.structure.expression import ALL_LEVELS
+from hts_core.pipeline import ALL_LEVELS
 from tasks.report.accuracy import mark_of
 from tasks.report.data import ReportData
 from tasks.report.wording import candidate_name

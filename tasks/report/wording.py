@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import pandas as pd
 
-from hts_core.history.calendar import DAY, Calendar
+from hts_core.pipeline import DAY, Calendar
 
 UNDEFINED = "–"
 

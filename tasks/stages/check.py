@@ -1,21 +1,16 @@
 """Check: read the vintage as a hierarchy, compare it with the last, and make it the latest if it passes."""
 
-from dataclasses import replace
 from datetime import datetime
 
 import pandas as pd
 
 from data_lake import vintages
 from data_lake.vintages import Vintage
-from hts_core.frames.history import read_edition
-from hts_core.history.changes import Changes, compare
-from hts_core.history.outliers import outlier_notes
-from hts_core.pipeline.check import check_conclusion, check_methods, check_models
-from hts_core.pipeline.plan import Plan, make_plan
-from hts_core.structure import Horizon
+from hts_core.pipeline import Changes, check_settings, compare, make_plan, outlier_notes, read_edition
 from tasks.errors import RunError
+from tasks.results import Checked, Ingested
 from tasks.run import Run, stage
-from tasks.stage_records import Output
+from tasks.spec import Spec
 from tasks.stored import HistoryRef
 
 # By default data is stale when two periods and this much of a publisher's delay have passed since its end.
@@ -27,8 +22,8 @@ class RevisionTooLarge(RunError):
 
 
 @stage
-def check(run: Run, ingested: Output) -> Output:
-    spec, vintage = run.spec, vintages.get(run.lake, ingested.facts["vintage"])
+def check(run: Run, ingested: Ingested) -> Checked:
+    spec, vintage = run.spec, vintages.get(run.lake, ingested.vintage)
     log = vintages.accepted(run.lake, spec.name)
     known = [at for at, other in enumerate(log) if other.id == vintage.id]
     # A pinned vintage, or that of a run taken up again, must not displace a later one.
@@ -45,60 +40,37 @@ def check(run: Run, ingested: Output) -> Output:
         "backtest": spec.backtest.model_dump(),
         "temporal": [spec.temporal, spec.temporal_aggregation],
     }
-    output = run.cached("check", inputs, lambda: _examine(run, ref, vintage, previous))
-    settings = run.settings
-    check_methods(ref.load, settings)
-    check_conclusion(ref.load, settings)
-    check_models(ref.load, settings, plan_of(output).horizon.whole)
+    checked = run.cached("check", inputs, Checked, lambda: _examine(run, ref, vintage, previous))
+    check_settings(ref.load, checked.plan, run.settings)
     if not is_settled:
-        _stop_at_large_revision(run, output)
+        _stop_at_large_revision(run, checked.changes)
         vintages.accept(run.lake, spec.name, vintage, run.record.raw)
     run.record.checked = True
-    return replace(output, facts={**output.facts, "is_new": not is_settled, "warnings": _staleness(run, output)})
+    return checked.model_copy(update={"is_new": not is_settled, "warnings": _staleness(run.spec, checked)})
 
 
-def history_ref(run: Run, checked: Output) -> HistoryRef:
-    return HistoryRef(run.lake.location, checked.facts["vintage"], checked.facts["rules"])
-
-
-def plan_of(checked: Output) -> Plan:
-    facts = checked.facts
-    return Plan(Horizon(facts["horizon"], tuple(facts["spans"]), facts["is_mean"]), tuple(facts["origins"]))
-
-
-def identity(checked: Output) -> dict[str, object]:
-    """What later stages depend on."""
-    return {name: checked.facts[name] for name in ("vintage", "rules", "horizon", "origins", "spans", "is_mean")}
-
-
-def _examine(run: Run, ref: HistoryRef, vintage: Vintage, previous: Vintage | None) -> Output:
+def _examine(run: Run, ref: HistoryRef, vintage: Vintage, previous: Vintage | None) -> Checked:
     history = ref.load()
     plan = make_plan(history, run.spec)
     changes = _changes(run, previous, vintage, history.series) if previous else Changes(())
     calendar, nodes = history.calendar, len(history.hierarchy)
     first, last = calendar.show(0), calendar.show(history.periods - 1)
     end, later = calendar.dates(history.periods, 2).tz_localize(None)
-    facts = {
-        "vintage": vintage.id,
-        "rules": ref.rules,
-        "horizon": plan.horizon.periods,
-        "origins": plan.origins,
-        "spans": plan.horizon.spans,
-        "is_mean": plan.horizon.is_mean,
-        "structure": str(history.hierarchy.structure),
-        "nodes": nodes,
-        "leaves": len(history.hierarchy.leaves),
-        "frequency": calendar.frequency,
-        "first_date": first,
-        "last_date": last,
-        "end": end.isoformat(),
-        "period_days": (later - end).days,
-        "revision": changes.revision,
-        "largest_revisions": changes.largest,
-        "notes": [*history.notes, *changes.notes, *outlier_notes(history), *plan.notes],
-        "detail": f"{nodes:,} nodes, {calendar.frequency}, {first} to {last}",
-    }
-    return Output(facts=facts)
+    return Checked(
+        vintage=vintage.id,
+        rules=ref.rules,
+        plan=plan,
+        structure=str(history.hierarchy.structure),
+        nodes=nodes,
+        frequency=calendar.frequency,
+        first_date=first,
+        last_date=last,
+        end=end.isoformat(),
+        period_days=(later - end).days,
+        changes=changes,
+        notes=[*history.notes, *changes.notes, *outlier_notes(history), *plan.notes],
+        detail=f"{nodes:,} nodes, {calendar.frequency}, {first} to {last}",
+    )
 
 
 def _changes(run: Run, previous: Vintage, vintage: Vintage, leaves: pd.DataFrame) -> Changes:
@@ -108,11 +80,11 @@ def _changes(run: Run, previous: Vintage, vintage: Vintage, leaves: pd.DataFrame
     return compare(old, new, leaves)
 
 
-def _stop_at_large_revision(run: Run, output: Output) -> None:
-    limit, size = run.spec.check.max_revision, output.facts["revision"]
+def _stop_at_large_revision(run: Run, changes: Changes) -> None:
+    limit, size = run.spec.check.max_revision, changes.revision
     if limit is None or size <= limit or run.accept_revision:
         return
-    largest = "".join(f"\n  {line}" for line in output.facts["largest_revisions"])
+    largest = "".join(f"\n  {line}" for line in changes.largest)
     raise RevisionTooLarge(
         f"The new data revises the history of {run.spec.name} by up to {size:.0%}, and check.max_revision "
         f"allows {limit:.0%}. The last vintage and forecast stand. The largest revisions:{largest}\n"
@@ -121,12 +93,11 @@ def _stop_at_large_revision(run: Run, output: Output) -> None:
     )
 
 
-def _staleness(run: Run, output: Output) -> list[str]:
-    spec, facts = run.spec, output.facts
+def _staleness(spec: Spec, checked: Checked) -> list[str]:
     days = spec.check.stale_after_days
     if days is None or spec.until or spec.vintage:
         return []
-    days = 2 * facts["period_days"] + _USUAL_DELAY_DAYS if days == "auto" else days
-    if (datetime.now() - datetime.fromisoformat(facts["end"])).days <= days:
+    days = 2 * checked.period_days + _USUAL_DELAY_DAYS if days == "auto" else days
+    if (datetime.now() - datetime.fromisoformat(checked.end)).days <= days:
         return []
-    return [f"The data is stale: its last period, {facts['last_date']}, ended more than {days} days ago."]
+    return [f"The data is stale: its last period, {checked.last_date}, ended more than {days} days ago."]

@@ -2,7 +2,6 @@
 
 import tempfile
 from collections.abc import Callable, Sequence
-from dataclasses import replace
 from pathlib import Path
 
 from data_lake import vintages
@@ -10,42 +9,43 @@ from data_lake.errors import DataError
 from data_lake.lake import file_digest
 from data_lake.table import RawFile
 from data_lake.vintages import Vintage
-from hts_core.structure import Structure
+from hts_core.pipeline import Structure
+from tasks.results import Ingested
 from tasks.run import Run, stage
 from tasks.side_tables import store_all
-from tasks.stage_records import Output
 
 # Where the files come from does not change what they say.
 _LOCATIONS = ("path", "base_url")
 
 
 @stage
-def ingest(run: Run) -> Output:
+def ingest(run: Run) -> Ingested:
     if run.spec.vintage:
-        output = replace(_describe(vintages.find(run.lake, run.spec.name, run.spec.vintage)), computed=False)
+        ingested = _describe(vintages.find(run.lake, run.spec.name, run.spec.vintage))
+        ingested.computed = False
     elif run.record.raw and "ingest" not in run.forced:
-        output = _from_the_lake(run)
+        ingested = _from_the_lake(run)
     else:
-        output = _from_the_source(run)
+        ingested = _from_the_source(run)
     if run.record.vintage is None or "ingest" in run.forced:
         run.record.tables = store_all(run.lake, run.spec, Structure.parse(run.spec.structure).keys)
     run.spec = run.spec.model_copy(update={name: {"stored": key} for name, key in run.record.tables.items()})
-    run.record.vintage = output.facts["vintage"]
-    return output
+    run.record.vintage = ingested.vintage
+    return ingested
 
 
-def _from_the_source(run: Run) -> Output:
+def _from_the_source(run: Run) -> Ingested:
     files = run.spec.open_source().fetch(run.workspace.downloads)
     digests = [file_digest(file.path) for file in files]
-    output = _parsed(run, [file.name for file in files], digests, lambda: files)
+    ingested = _parsed(run, [file.name for file in files], digests, lambda: files)
     run.record.raw = [
         {"name": file.name, "origin": file.origin, "file": run.lake.save_file("raw", file.path, digest)}
         for file, digest in zip(files, digests, strict=True)
     ]
-    return output
+    return ingested
 
 
-def _from_the_lake(run: Run) -> Output:
+def _from_the_lake(run: Run) -> Ingested:
     """A run that is taken up again keeps its own data, whatever the source holds by now."""
     raw = run.record.raw
     with tempfile.TemporaryDirectory() as folder:
@@ -59,11 +59,11 @@ def _from_the_lake(run: Run) -> Output:
         return _parsed(run, [entry["name"] for entry in raw], [Path(entry["file"]).name for entry in raw], copies)
 
 
-def _parsed(run: Run, names: Sequence[str], digests: Sequence[str], files: Callable[[], list[RawFile]]) -> Output:
+def _parsed(run: Run, names: Sequence[str], digests: Sequence[str], files: Callable[[], list[RawFile]]) -> Ingested:
     keys = Structure.parse(run.spec.structure).keys
     settings = {key: value for key, value in run.spec.source.items() if key not in _LOCATIONS}
 
-    def parse() -> Output:
+    def parse() -> Ingested:
         raw = files()
         table = run.spec.open_source().parse(raw, keys)
         for file, digest in zip(raw, digests, strict=True):
@@ -71,9 +71,10 @@ def _parsed(run: Run, names: Sequence[str], digests: Sequence[str], files: Calla
                 raise DataError(f"{file.name} changed while it was being read. Try again once it is written.")
         return _describe(vintages.store(run.lake, table.frame), table.notes)
 
-    return run.cached("ingest", {"names": names, "digests": digests, "source": settings, "keys": sorted(keys)}, parse)
+    inputs = {"names": names, "digests": digests, "source": settings, "keys": sorted(keys)}
+    return run.cached("ingest", inputs, Ingested, parse)
 
 
-def _describe(vintage: Vintage, notes: Sequence[str] = ()) -> Output:
+def _describe(vintage: Vintage, notes: Sequence[str] = ()) -> Ingested:
     detail = f"{vintage.rows:,} rows, vintage {vintage.id}"
-    return Output({"vintage": vintage.file}, {"vintage": vintage.id, "notes": list(notes), "detail": detail})
+    return Ingested(keys=[vintage.file], vintage=vintage.id, notes=list(notes), detail=detail)

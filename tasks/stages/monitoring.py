@@ -1,27 +1,29 @@
-"""The part of publishing that looks back: how earlier forecasts have fared, and what has changed."""
+"""Part of publish: how earlier forecasts have fared, and what has changed."""
 
 from collections.abc import Sequence
 
 import pandas as pd
 
 from data_lake.lake import Record
-from data_lake.views import TRACK_RECORD
 from hts_core.arrays import Matrix
 from hts_core.errors import counted
-from hts_core.evaluation.monitoring import describe_change, errors_by_step, live_metrics, score_published
-from hts_core.frames.past_forecasts import read_published
-from hts_core.history import History
-from hts_core.structure.expression import ALL_LEVELS
+from hts_core.pipeline import (
+    ALL_LEVELS,
+    History,
+    describe_change,
+    errors_by_step,
+    live_metrics,
+    read_published,
+    score_published,
+)
 from tasks.export import read_accuracy
+from tasks.results import Monitored
 from tasks.run import Run
-from tasks.stage_records import PUBLISHED, Output
+from tasks.stage_records import PUBLISHED
 
 
-def monitor(run: Run, history: History, periods: Matrix, log: Sequence[Record]) -> Output:
-    """`periods` is today's forecast of single periods, and `log` holds the publications before it.
-
-    The facts are `notes`, `warnings` and `metrics`.
-    """
+def monitor(run: Run, history: History, periods: Matrix, log: Sequence[Record]) -> Monitored:
+    """`periods` is today's forecast of single periods, and `log` holds the publications before it."""
     files: dict[str, str] = {}
     metrics: dict[str, float] = {}
     notes, warnings, in_force = [], [], {}
@@ -33,7 +35,7 @@ def monitor(run: Run, history: History, periods: Matrix, log: Sequence[Record]) 
                 notes.append(change[0])
                 metrics["change/total"] = change[1]
             if len(scored := score_published(published, history)):
-                files[TRACK_RECORD + entry["run_id"]] = run.lake.save_table(PUBLISHED, scored)
+                files[entry["run_id"]] = run.lake.save_table(PUBLISHED, scored)
                 # Of several forecasts from one origin, the last is the one that stood.
                 in_force[published.origin] = errors_by_step(scored, _backtest_mae(run, entry))
     if in_force:
@@ -47,7 +49,7 @@ def monitor(run: Run, history: History, periods: Matrix, log: Sequence[Record]) 
                 f"Live error departs from the backtest's: in the latest period scored, earlier forecasts missed "
                 f"by {latest:.1f} times as much. Look at the new data, and at the track_record view."
             )
-    return Output(files, {"notes": notes, "warnings": warnings, "metrics": metrics})
+    return Monitored(notes=notes, warnings=warnings, metrics=metrics, track_record=files)
 
 
 def _backtest_mae(run: Run, entry: Record) -> pd.Series:

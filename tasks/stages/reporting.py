@@ -3,45 +3,57 @@
 import pandas as pd
 
 from data_lake.lake import Lake
-from data_lake.views import TRACK_RECORD
-from hts_core.pipeline.outcome import Outcome
+from hts_core.arrays import Matrix
+from hts_core.pipeline import History, interval_column
+from tasks.export import read_accuracy
+from tasks.report.data import Outcome, reports_by_span
+from tasks.results import Checked, Evaluated, Monitored
 from tasks.run import Run
-from tasks.stage_records import PUBLISHED, Output
+from tasks.stage_records import PUBLISHED
+from tasks.stored import load_matrix
 
-SUMMARY = "summary"
-PLOT = "plot/"
+
+def outcome_of(run: Run, history: History, checked: Checked, evaluated: Evaluated) -> Outcome:
+    table = run.lake.read_table(evaluated.tables["forecasts"])
+
+    def matrix(column: str) -> Matrix:
+        return table[column].to_numpy().reshape(checked.nodes, -1)
+
+    limits = {at: (matrix(interval_column("lo", at)), matrix(interval_column("hi", at))) for at in run.spec.intervals}
+    base, accuracy = load_matrix(run.lake, evaluated.base), read_accuracy(run.lake, evaluated.tables["accuracy"])
+    return Outcome(history, checked.plan, evaluated.decision, matrix("forecast"), base, limits, accuracy)
 
 
 def save_report(
-    run: Run, checked: Output, evaluated: Output, outcome: Outcome, models: pd.DataFrame, monitoring: Output
-) -> dict[str, str]:
-    """`models` has a row per model and node. Returns files by name."""
+    run: Run, checked: Checked, evaluated: Evaluated, outcome: Outcome, models: pd.DataFrame, monitored: Monitored
+) -> tuple[str, str, dict[str, str]]:
+    """`models` has a row per model and node. Returns the keys of the page, of the summary, and of each plot."""
     # Slow to import, and a run that reuses its publication never gets here.
-    from tasks.report.data import reports_by_span
     from tasks.report.images import images
     from tasks.report.page import PageContent, render_page
     from tasks.report.summary import summary
     from tasks.report.track import MOST_RUNS
 
-    lake, spec, scores, told = run.lake, run.spec, evaluated.files, run.record.adding(monitoring.facts)
+    lake, spec, scores, told = run.lake, run.spec, evaluated.tables, run.record.adding(monitored)
     significance = lake.read_table(scores["significance"]).to_pandas()
     reports = reports_by_span(outcome, significance, _scores_of(lake, scores["accuracy_by_series"], outcome))
-    earlier = [(name, key) for name, key in monitoring.files.items() if name.startswith(TRACK_RECORD)][-MOST_RUNS:]
-    setting = PageContent(
+    earlier = list(monitored.track_record.items())[-MOST_RUNS:]
+    content = PageContent(
         name=spec.name,
         description=spec.description,
-        facts=checked.facts,
+        checked=checked,
+        candidates=evaluated.candidates,
         warnings=told.warnings,
         notes=told.notes,
-        monitoring=monitoring.facts["notes"],
+        monitoring=monitored.notes,
         models=models,
-        scored={name.removeprefix(TRACK_RECORD): lake.read_table(key).to_pandas() for name, key in earlier},
+        scored={run_id: lake.read_table(key).to_pandas() for run_id, key in earlier},
     )
-    return {
-        "report": lake.save(PUBLISHED, render_page(reports, setting).encode(), ".html"),
-        SUMMARY: lake.save(PUBLISHED, summary(spec.name, reports[0], told.warnings).encode(), ".md"),
-        **{PLOT + name: lake.save(PUBLISHED, image, ".png") for name, image in images(reports[0]).items()},
-    }
+    return (
+        lake.save(PUBLISHED, render_page(reports, content).encode(), ".html"),
+        lake.save(PUBLISHED, summary(spec.name, reports[0], told.warnings).encode(), ".md"),
+        {name: lake.save(PUBLISHED, image, ".png") for name, image in images(reports[0]).items()},
+    )
 
 
 def _scores_of(lake: Lake, key: str, outcome: Outcome) -> pd.DataFrame:

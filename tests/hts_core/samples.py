@@ -6,6 +6,13 @@ import numpy as np
 import pandas as pd
 
 import hts_core
+from hts_core.config import Settings
+from hts_core.frames.history import prepare
+from hts_core.pipeline.check import check_settings
+from hts_core.pipeline.executor import InMemory
+from hts_core.pipeline.fit import fit_models
+from hts_core.pipeline.plan import make_plan
+from hts_core.pipeline.reconcile import reconcile_fits
 from hts_core.registry.methods import METHODS
 
 SHAPES = {
@@ -39,6 +46,19 @@ def every_method(history, structure, methods=tuple(METHODS.entries)):
     """Settings with which a run can try all methods."""
     forecasts = hts_core.fit_base(history, structure, 1, "naive").forecasts
     return {"models": "ets", "methods": [cheap(method) for method in methods], "covariance": own_variances(forecasts)}
+
+
+def candidates_at_every_origin(history, **given):
+    """The history, the plan and each candidate's forecasts, by the steps that a run takes."""
+    settings = Settings(**given)
+    past = prepare(history, settings)
+    plan = make_plan(past, settings)
+    executor = InMemory(past, check_settings(lambda: past, plan, settings))
+    return (
+        past,
+        plan,
+        reconcile_fits(past, plan, settings, fit_models(past, plan, settings, executor), executor).forecasts,
+    )
 
 
 def keys_of(structure):

@@ -2,12 +2,7 @@ import numpy as np
 import pytest
 
 import hts_core
-from hts_core.config import Settings
-from hts_core.frames.history import prepare
-from hts_core.models.fitting import fit_history
-from hts_core.pipeline.plan import make_plan
-from hts_core.pipeline.reconcile import reconcile_origins
-from tests.hts_core.samples import every_method, history_of, sample, wide
+from tests.hts_core.samples import candidates_at_every_origin, every_method, history_of, sample, wide
 
 
 def test_metrics_are_those_worked_by_hand():
@@ -46,12 +41,11 @@ def test_data_after_an_origin_changes_no_forecast_made_at_it():
     gap = history.date.between("2018-08-01", "2018-09-01") & (history.zone == "a1")
     history = history[~gap]
     changed = history.assign(value=history.value.where(history.date < "2018-10-01", -3 * history.value))
-    settings = Settings(structure=structure, horizon=3, backtest=1, **every_method(history, structure))
+    settings = {"structure": structure, "horizon": 3, "backtest": 1, **every_method(history, structure)}
+    settings["models"] = ["ets", f"{__package__}.models.users_models:pooled_drift"]
 
     def forecasts(table):
-        past = prepare(table, settings)
-        plan = make_plan(past, settings)
-        return reconcile_origins(past, plan, settings, lambda model, at: fit_history(past, at, 3, model)).forecasts
+        return candidates_at_every_origin(table, **settings)[2]
 
     for before, after in zip(forecasts(history).values(), forecasts(changed).values(), strict=True):
         np.testing.assert_array_equal(before[0], after[0])
@@ -90,3 +84,22 @@ def test_a_short_history_skips_the_default_backtest_but_refuses_one_that_was_ask
 def test_a_wrong_setting_is_named(settings, message):
     with pytest.raises(hts_core.InputError, match=message):
         hts_core.forecast(*sample("nested"), **settings)
+
+
+@pytest.mark.parametrize("absent", [[11], [9], [9, 10]], ids=["late", "gap", "long gap"])
+def test_an_aggregate_is_not_scored_on_a_value_that_was_filled_in(absent):
+    a, b = np.arange(12.0), 10 * np.arange(12.0) ** 2
+    history = history_of(["s"], {"a": a, "b": np.where(np.isin(np.arange(12), absent), np.nan, b)})
+    perfect = history_of(["s"], {"": (a + b)[8:], "a": a[8:], "b": b[8:]}, "2015-09").rename(
+        columns={"value": "forecast"}
+    )
+    scores = hts_core.evaluate(perfect, history, "s").accuracy
+    assert scores.query("step.isna()").mae.tolist() == [0, 0, 0]
+    assert scores.query("level == 'total'").step.dropna().tolist() == [t - 7 for t in range(8, 12) if t not in absent]
+
+
+def test_a_series_adds_nothing_to_the_actuals_before_it_starts_and_after_it_has_closed():
+    history = history_of(["s"], {"a": [1] * 12, "b": [2] * 12, "new": [np.nan] * 9 + [4] * 3, "old": [8] * 7})
+    forecasts = history_of(["s"], {"": [0] * 6}, "2015-07").rename(columns={"value": "forecast"})
+    scores = hts_core.evaluate(forecasts, history, "s").accuracy
+    assert scores.query("level == 'total' and step.notna()").mae.tolist() == [11, 3, 3, 7, 7, 7]

@@ -10,10 +10,8 @@ import pytest
 import hts_core
 from data_lake.errors import DataError
 from data_lake.views import query
-from hts_core.registry.catalogue import Choice
 from tasks.run import one_by_one
-from tasks.stages.fit import files_of
-from tasks.stored_fits import load_fits
+from tasks.stored import base_fits
 from tests.hts_core.samples import history_of, noisy
 from tests.tasks.runs import carry_out, computed, new_run, published, run_stages
 
@@ -51,13 +49,13 @@ def test_a_changed_future_value_refits_only_what_it_reaches(sales, tmp_path):
     run_stages(tmp_path, sales, *settings)
     assert computed(run_stages(tmp_path, sales, *settings)) == []
     WEATHER.assign(heat=WEATHER.heat + (WEATHER.date == DATES[-1])).to_csv(tmp_path / "weather.csv", index=False)
-    assert run_stages(tmp_path, sales, *settings).outputs["fit"].facts["detail"] == "2 batches fitted, 6 reused"
+    assert run_stages(tmp_path, sales, *settings).results["fit"].detail == "2 batches fitted, 6 reused"
 
 
 def test_another_refit_interval_is_not_met_with_old_fits(sales, tmp_path):
     first = run_stages(tmp_path, sales, *BASICS, "models=drift", "backtest=2")
     second = run_stages(tmp_path, sales, *BASICS, "models=drift", "backtest={origins: 2, refit_every: 2}")
-    assert first.outputs["evaluate"].files != second.outputs["evaluate"].files
+    assert first.results["evaluate"].files != second.results["evaluate"].files
 
 
 @pytest.mark.parametrize("kind", ["semicolons", "xlsx", "parquet"])
@@ -91,7 +89,7 @@ def test_the_lake_has_each_series_form_parameters_test_and_variances(sales, tmp_
     assert table.form.tolist() == expected.models.form.tolist()
     assert table.parameters.str.contains("alpha").all()
     np.testing.assert_allclose(table.ljung_box_p, expected.models.ljung_box_p)
-    fits = load_fits(run.lake, files_of(run.outputs["fit"], Choice("ets"), 40))
+    fits = base_fits(run.lake, run.results["fit"]).at("ets", 40)
     np.testing.assert_allclose(fits.variances.reshape(-1), expected.variances.variance)
 
 
@@ -111,3 +109,26 @@ def test_an_own_model_is_found_in_the_folder_and_an_edit_to_its_helper_refits(sa
         for name in ("shop", "shop.flat", "shop_levels"):
             del sys.modules[name]
     assert sys.path[-1] == str(tmp_path)
+
+
+@pytest.mark.parametrize("model", ["pooled_drift", "jumpy", "jumpy_panel"])
+def test_panel_models_and_own_paths_are_cached_jobs_with_the_numbers_of_the_python_function(sales, tmp_path, model):
+    name = f"tests.hts_core.models.users_models:{model}"
+    settings = *BASICS, f"models={name}", "backtest=1"
+    run = new_run(tmp_path, sales, *settings, "uncertainty={method: bootstrap, samples: 30, paths: 40}")
+    run.fan_out = lambda jobs: one_by_one(pickle.loads(pickle.dumps(jobs)))
+    carry_out(run)
+    expected = hts_core.forecast(
+        HISTORY, "g/s", 3, **run.spec.model_dump(include={"models", "methods", "backtest", "uncertainty"})
+    )
+    pd.testing.assert_frame_equal(published(run), expected.forecasts, rtol=1e-9)
+    pd.testing.assert_frame_equal(pd.read_parquet(run.out / "paths.parquet"), expected.paths, rtol=1e-9)
+    assert run.results["fit"].detail == ("4 batches" if model == "jumpy" else "2 batches")
+    assert (
+        computed(run_stages(tmp_path, sales, *settings, "uncertainty={method: bootstrap, samples: 30, paths: 40}"))
+        == []
+    )
+    reseeded = run_stages(
+        tmp_path, sales, *settings, "uncertainty={method: bootstrap, samples: 30, paths: 40, seed: 1}"
+    )
+    assert "fit" in computed(reseeded)

@@ -86,7 +86,7 @@ def test_each_refresh_scores_the_earlier_forecasts_and_says_what_changed(tmp_pat
     expected = [actuals[row[2]] - tables[at][row[2]] for row, at in zip(rows, (0, 1, 0), strict=True)]
     np.testing.assert_allclose([row[3] for row in rows], expected)
 
-    metrics = runs[2].outputs["publish"].facts["metrics"]
+    metrics = runs[2].results["publish"].metrics
     assert metrics["live/mae"] == pytest.approx(sql(runs[0], "select avg(abs(error)) from track_record")[0][0])
     assert metrics["change/total"] == pytest.approx(tables[2][:-1].sum() / tables[1][1:].sum() - 1)
     assert not any("Live error" in warning for warning in runs[2].record.warnings)
@@ -163,4 +163,4 @@ def test_epes_ordinary_revisions_pass(tmp_path):
     ],
 )
 def test_a_built_in_pipeline_reads_a_local_copy(tmp_path, name, file, nodes):
-    assert ingested(tmp_path, name, f"source.path={shared(f'data/{file}')}").outputs["check"].facts["nodes"] == nodes
+    assert ingested(tmp_path, name, f"source.path={shared(f'data/{file}')}").results["check"].nodes == nodes

@@ -50,7 +50,7 @@ def test_an_edited_file_is_noticed_though_its_size_and_time_are_the_same(tmp_pat
 
 def test_changed_code_computes_everything_but_publishes_nothing_twice(tmp_path, sales, monkeypatch):
     run_stages(tmp_path, sales())
-    monkeypatch.setattr(stage_records, "code_version", lambda: "another")
+    monkeypatch.setattr(stage_records, "stage_code", lambda stage: "another")
     run = run_stages(tmp_path, sales())
     assert (computed(run), run.record.published) == (list(STAGES), False)
 
@@ -60,7 +60,7 @@ def test_changed_code_computes_everything_but_publishes_nothing_twice(tmp_path, 
 def test_a_deleted_or_damaged_output_is_computed_again_even_once_the_source_is_gone(tmp_path, sales, stage, harm):
     first = run_stages(tmp_path, path := sales())
     expected = published(first)
-    harm(first.workspace.lake / next(iter(first.outputs[stage].files.values())))
+    harm(first.workspace.lake / first.results[stage].files[0])
     path.unlink()
     run = carry_out(again(first))
     assert computed(run) == [stage]

@@ -8,9 +8,9 @@ from data_lake.lake import Lake
 from hts_core.config import TEMPORAL_METHODS
 from hts_core.models.fitting import Fits
 from tasks.stages.check import check
-from tasks.stages.fit import files_of, fit
+from tasks.stages.fit import fit
 from tasks.stages.ingest import ingest
-from tasks.stored_fits import load_fits, save_fits
+from tasks.stored import base_fits, load_fits, save_fits
 from tests.hts_core.samples import sample
 from tests.hts_core.temporal.cases import assert_adds_up
 from tests.tasks.runs import new_run, published, run_stages, sql
@@ -31,7 +31,7 @@ def test_a_run_publishes_every_span_and_scores_its_periods_later(tmp_path, sales
     np.testing.assert_allclose(np.ravel(scored), forecasts.query("level == 'total' and span == 1").forecast[:2])
 
     means = new_run(tmp_path, sales(50), *SETTINGS, "backtest=0", "temporal_aggregation=mean")
-    assert fit(means, check(means, ingest(means))).files != later.outputs["fit"].files
+    assert fit(means, check(means, ingest(means))).files != later.results["fit"].files
 
 
 def test_every_span_is_backtested_and_gets_intervals():
@@ -45,8 +45,8 @@ def test_every_span_is_backtested_and_gets_intervals():
 
 def test_origins_that_share_a_fit_share_a_file_at_longer_spans(tmp_path, sales):
     run = new_run(tmp_path, sales(), *SETTINGS, "backtest={origins: 3, step: 6, refit_every: 3}")
-    [model], fitted = run.spec.model_choices, fit(run, check(run, ingest(run)))
-    found = [[len(files_of(fitted, model, origin, span)) for origin in (30, 36, 42)] for span in (1, 3)]
+    files = base_fits(run.lake, fit(run, check(run, ingest(run)))).handles
+    found = [[len(files.get(("drift", origin, span), [])) for origin in (30, 36, 42)] for span in (1, 3)]
     assert found == [[1, 1, 1], [1, 0, 0]]
 
 
@@ -55,7 +55,7 @@ def test_residuals_that_later_origins_extend_are_stored_once(tmp_path):
     residuals[0, 5] = np.nan
     given = [residuals[:, :7000], residuals[:, :8000], residuals, residuals + 1]
     models = pd.DataFrame({"model": ["naive"] * 2})
-    keys = save_fits(lake, (Fits(np.full((2, 3), at), one, models) for at, one in enumerate(given)))
+    keys = save_fits(lake, (Fits(np.full((2, 3), at), one, np.ones((2, 3)), models) for at, one in enumerate(given)))
     assert sum(len(lake.read(key)) for key in keys[:2]) < len(lake.read(keys[2])) / 10
     for at, (key, one) in enumerate(zip(keys, given, strict=True)):
         found = load_fits(lake, [key])

@@ -23,9 +23,9 @@ def test_scores_are_named_by_level_step_and_span_and_undefined_ones_are_not_logg
 
 def test_the_parent_has_the_scores_that_judge_the_choice_its_reason_and_the_plots(tmp_path, sales, monkeypatch):
     run = run_stages(tmp_path, sales(), "models=naive,drift", "methods=bottom_up", "backtest=1", "horizon=1")
-    facts = run.outputs["publish"].facts | {"scored_as": ["drift", "base"], "reason": "It won."}
-    files = {"plot/total": run.lake.save("published", b"picture", ".png")}
-    run.outputs["publish"] = replace(run.outputs["publish"], facts=facts, files=files)
+    evaluated = run.results["evaluate"]
+    evaluated.decision = replace(evaluated.decision, scored_as=("drift", "base"), reason="It won.")
+    run.results["publish"].plots = {"total": run.lake.save("published", b"picture", ".png")}
     client, plots = MagicMock(), {}
     client.create_run().info.run_id = "id"
     client.log_artifacts = lambda _, folder, to: plots.update(

@@ -1,9 +1,10 @@
 """How the numba kernels are compiled: once per installation, and free of the GIL."""
 
 import hashlib
+import logging
 import re
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar, cast
@@ -27,10 +28,12 @@ def kernel(function: Function) -> Function:
     raises, and each process then compiles for itself.
     """
     compiled = numba.njit(nogil=True, **_OPTIONS)(function)
-    with suppress(RuntimeError):
+    try:
         compiled.enable_caching()
         # numba judges its cache by the function's own file, and would keep old code of helpers in others.
         compiled._cache._cache_file._source_stamp = _digest(Path(function.__code__.co_filename))
+    except RuntimeError as error:
+        logging.getLogger(__name__).info("%s is compiled anew in each process: %s", function.__name__, error)
     return cast(Function, compiled)
 
 

@@ -1,5 +1,6 @@
 """Checks and preparations that several models need."""
 
+import logging
 import threading
 import warnings
 from collections.abc import Iterator
@@ -65,4 +66,5 @@ def failing_to(instead: str) -> Iterator[None]:
     except CannotFit:
         raise
     except Exception as error:
+        logging.getLogger(__name__).debug("A fit failed, and falls back to %s.", instead, exc_info=True)
         raise CannotFit(f"{type(error).__name__}: {' '.join(str(error).split())[:200]}", instead) from error

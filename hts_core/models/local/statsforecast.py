@@ -1,6 +1,7 @@
 """A class with statsforecast's interface as one of our models."""
 
 import inspect
+import logging
 from collections.abc import Callable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass
@@ -74,6 +75,7 @@ def _with_interval(method: Callable[..., Any], *arguments: Any, **optional: Any)
     try:
         return _as_mapping(_call(method, *arguments, **optional, level=[LEVEL]), "mean")
     except Exception:
+        logging.getLogger(__name__).debug("The model gave no interval, and is asked again without.", exc_info=True)
         return _as_mapping(_call(method, *arguments, **optional), "mean")
 
 

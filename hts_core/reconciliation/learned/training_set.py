@@ -1,10 +1,12 @@
 """The regressions of one origin as arrays, and the fitting of any batch of them."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
 import numpy as np
+from scipy import sparse
 
 from hts_core.arrays import Matrix, Sparse, Vector
 from hts_core.errors import SolverError
@@ -31,6 +33,19 @@ class TrainingSet:
     future: Matrix
     targets: Matrix
     inputs: Sparse | None
+
+    @classmethod
+    def from_arrays(cls, estimator_spec: EstimatorSpec, arrays: Mapping[str, np.ndarray]) -> "TrainingSet":
+        past, targets, inputs = arrays["past"], arrays["targets"], None
+        if "indices" in arrays:
+            marks = np.ones(len(arrays["indices"]), dtype=bool), arrays["indices"], arrays["indptr"]
+            inputs = sparse.csr_array(marks, shape=(len(targets), len(past)))
+        return cls(estimator_spec, past, arrays["future"], targets, inputs)
+
+    @property
+    def arrays(self) -> dict[str, np.ndarray]:
+        inputs = {} if self.inputs is None else {"indices": self.inputs.indices, "indptr": self.inputs.indptr}
+        return {"past": self.past, "future": self.future, "targets": self.targets, **inputs}
 
     def batches(self) -> list[slice]:
         count = len(self.targets)

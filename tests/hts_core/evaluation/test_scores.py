@@ -12,7 +12,7 @@ from hts_core.evaluation.scores import score_backtest
 from hts_core.frames.history import read_history
 from hts_core.history.origins import BacktestIndex
 from hts_core.structure import Horizon
-from hts_core.uncertainty.intervals import BacktestIntervals
+from hts_core.uncertainty.distributions import BacktestIntervals
 from tests.hts_core.samples import history_of, noisy
 
 ORIGINS = list(range(25, 37))

@@ -95,10 +95,11 @@ def test_fresh_code_and_cached_code_give_the_same_bits(read_only):
     script = """
 import numpy as np
 from hts_core.registry.catalogue import Choice
-from hts_core.models.fitting import Window, fit_window
+from hts_core.models.fitting import fit_panel
+from hts_core.models.interface import Panel
 values = np.random.default_rng(0).lognormal(0, 0.05, (20, 60)).cumsum(axis=1) * np.resize([1, 1.2, 0.9, 1], 60)
 for model in ("ets", "arima", "robust_ets"):
-    print(fit_window(Window(values, values > 0), 4, 8, Choice(model)).forecasts.tolist())
+    print(fit_panel(Panel(values, values > 0, 4, 8), Choice(model)).forecasts.tolist())
 """
     assert output_of(script, read_only) == output_of(script, read_only) != b""
 

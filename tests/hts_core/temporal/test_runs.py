@@ -7,11 +7,8 @@ import pytest
 
 import hts_core
 from hts_core.config import Settings
-from hts_core.frames.history import prepare
 from hts_core.frames.output import horizon_table
-from hts_core.pipeline.fitting import LocalFits
-from hts_core.pipeline.plan import make_plan
-from tests.hts_core.samples import history_of, noisy
+from tests.hts_core.samples import candidates_at_every_origin, history_of, noisy
 from tests.hts_core.temporal.cases import EVERY_KIND, assert_adds_up
 
 GONE = np.full(40, np.nan)
@@ -28,10 +25,7 @@ AWKWARD = {
 
 
 def candidates(history, structure, **given):
-    settings = Settings(structure=structure, **given)
-    past = prepare(history, settings)
-    plan = make_plan(past, settings)
-    found = LocalFits(past, plan, settings).reconciled().forecasts
+    past, plan, found = candidates_at_every_origin(history, structure=structure, **given)
 
     def table(*candidate):
         return horizon_table(past, plan.horizon, {"forecast": found[candidate][-1]})

@@ -1,8 +1,10 @@
 import numpy as np
 import pytest
+from scipy.signal import lfilter
+from scipy.stats import skew
 
 import hts_core
-from tests.hts_core.samples import SHAPES, assert_coherent, history_of, sample, wide
+from tests.hts_core.samples import SHAPES, assert_coherent, history_of, noisy, sample, wide
 
 QUICK = {"models": "naive", "methods": "ols", "backtest": 0}
 
@@ -81,3 +83,37 @@ def test_the_seed_decides_the_paths():
     first, again, other = (paths_of(*sample("nested"), 2, 5, uncertainty={"seed": seed}).paths for seed in (0, 0, 1))
     assert first.equals(again)
     assert not first.equals(other)
+
+
+OWN = "tests.hts_core.models.users_models"
+
+
+@pytest.mark.parametrize("model", ["jumpy", "jumpy_panel"])
+def test_a_models_own_paths_are_published_and_give_the_limits_of_a_bootstrap(model):
+    y = noisy(1, 200)
+    result = paths_of(
+        history_of([], {(): y}), None, 2, 500, models=f"{OWN}:{model}", uncertainty={"method": "bootstrap"}
+    )
+    low, high = y.mean() - y.std() / 3, y.mean() + 3 * y.std()
+    np.testing.assert_allclose(np.unique(result.paths.value.round(6)), [low, high], rtol=1e-7)
+    np.testing.assert_allclose(result.forecasts[["lo_95", "hi_95"]], [[low, high]] * 2)
+
+
+def test_the_members_of_a_blend_take_turns_to_give_their_paths():
+    settings = {"models": [f"{OWN}:jumpy", "ses"], "publish": {"model": "blend"}}
+    values = paths_of(history_of([], {(): noisy(1, 200)}), None, 1, 400, **settings).paths.value.round(6)
+    assert values[::2].nunique() == 2
+    assert values[1::2].nunique() > 50
+
+
+def test_under_a_logarithm_paths_are_skewed_add_up_and_keep_the_correlation_across_batches():
+    rng = np.random.default_rng(0)
+    moves = 0.15 * (0.9 * rng.normal(size=150) + np.sqrt(0.19) * rng.normal(size=(40, 150)))
+    logs = lfilter([1], [1, -0.9], moves)
+    history = history_of(["s"], {f"s{at:02}": 100 * np.exp(row) for at, row in enumerate(logs)})
+    result = paths_of(history, "s", 9, 1000, models=[{"naive": {"transform": "log"}}], methods="bottom_up")
+    total, *leaves = result.paths.value.to_numpy().reshape(1000, 41, 9)[..., -1].T
+    np.testing.assert_allclose(total, np.sum(leaves, axis=0))
+    # After nine steps the logarithm has a deviation of 0.45, and such a lognormal a skewness of 1.5.
+    assert 1 < skew(total) < 2.2
+    assert np.corrcoef(np.log([leaves[0], leaves[-1]]))[0, 1] == pytest.approx(0.81, abs=0.1)

@@ -15,7 +15,7 @@ from tests.tasks.report.reading import HOSTILE, QUICK, run_on
 
 
 def test_the_key_plots_are_stored_as_images(hostile_run):
-    files = hostile_run.outputs["publish"].files
+    files = hostile_run.record.files
     plots = {name: Image.open(io.BytesIO(hostile_run.lake.read(files[name]))) for name in files if "plot/" in name}
     assert set(plots) == {"plot/total", "plot/leaderboard", "plot/levels", "plot/nemenyi"}
     assert all(plot.format == "PNG" and len(plot.getcolors(2**20)) > 50 for plot in plots.values())
@@ -41,7 +41,7 @@ def test_prefect_gets_the_summary_under_a_key_that_it_allows(hostile_run, monkey
     sent = []
     monkeypatch.setattr(artifact, "create_markdown_artifact", lambda *given: sent.append(given))
     monkeypatch.setattr(hostile_run, "spec", hostile_run.spec.model_copy(update={"name": "Sales_2024.Q1"}))
-    with artifact.summary_in_prefect(hostile_run, hostile_run.outputs["publish"]):
+    with artifact.summary_in_prefect(hostile_run, hostile_run.results["publish"]):
         pass
     [(markdown, key, _)] = sent
     assert key == "forecast-sales-2024-q1"
@@ -59,7 +59,7 @@ def test_a_run_neither_waits_for_a_summary_that_is_stuck_nor_fails_with_it(hosti
 
     monkeypatch.setattr(artifact, "create_markdown_artifact", stuck)
     monkeypatch.setattr(artifact, "_PATIENCE_SECONDS", 0.3)
-    with artifact.summary_in_prefect(hostile_run, hostile_run.outputs["publish"]):
+    with artifact.summary_in_prefect(hostile_run, hostile_run.results["publish"]):
         pass
     assert senders[0].is_alive()
     released.set()

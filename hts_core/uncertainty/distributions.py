@@ -32,10 +32,10 @@ class BacktestIntervals:
     crps: Matrix
 
 
-class Intervals:
+class Distributions:
     """`forecasts` are origins x nodes x columns: the backtest's origins, then the `end` of the history.
 
-    Given an origin, `moments_at` has a model's spread there, and `limits_at` a problem with the constraints.
+    Given an origin, `moments_at` has a model's moments there, and `limits_at` a problem with the constraints.
     """
 
     def __init__(
@@ -51,20 +51,21 @@ class Intervals:
         self._coverages, self._how = settings.intervals, settings.uncertainty
         self._forecasts, self._index, self._actuals = forecasts, index, actuals
         self._origins, self._horizon = [*index.origins, end], index.horizon
-        # A spread holds its residuals, so only its two small matrices are kept for long.
+        # The moments come with their residuals, so only their two small matrices are kept for long.
         self._moments_at, self._limits_at = lru_cache(maxsize=1)(moments_at), cache(limits_at)
         self._moments = cache(lambda model, origin: self._moments_at(model, origin).over(index.horizon))
         self._implied_bounds = cache(lambda origin: implied_bounds(self._limits_at(origin), index.horizon))
         self._calibration = lru_cache(maxsize=2)(self._calibrate)
 
-    def latest(self, candidate: Candidate) -> Limits:
+    def limits(self, candidate: Candidate) -> Limits:
+        """Of the forecast from the end of the history."""
         if not self._coverages:
             return {}
         limits = self._quantiles(candidate, len(self._origins) - 1, np.array(self._coverages) / 100)
         return dict(zip(self._coverages, limits, strict=True))
 
     def backtest(self, picks: Sequence[Candidate]) -> BacktestIntervals | None:
-        """The bands of a candidate for each origin of the backtest."""
+        """`picks` has a candidate for each origin of the backtest."""
         if not self._coverages:
             return None
         wanted, shape = np.append(np.array(self._coverages) / 100, _GRID), self._actuals.shape

@@ -1,0 +1,27 @@
+"""Distributions: intervals and sample paths around every candidate's forecasts."""
+
+import numpy as np
+
+from hts_core.config import Settings
+from hts_core.history import History
+from hts_core.pipeline.combine import Combination
+from hts_core.pipeline.constraints import Constraints
+from hts_core.pipeline.fit import BaseFits
+from hts_core.pipeline.plan import Plan
+from hts_core.uncertainty.distributions import Distributions
+from hts_core.uncertainty.moments import ForecastMoments
+
+
+def distributions_of(
+    history: History, plan: Plan, settings: Settings, fits: BaseFits, combination: Combination
+) -> Distributions:
+    def moments_at(model: str, origin: int) -> ForecastMoments:
+        members = [fits.at(member, origin) for member in combination.candidates.models.members(model)]
+        return ForecastMoments.of(history.hierarchy, members, history.window(origin).values, plan.horizon.periods)
+
+    by_span = [found.values for found in combination.actuals.values()]
+    actuals = np.concatenate(by_span, axis=2) if by_span else np.empty((0, len(history.hierarchy), len(plan.horizon)))
+    limits_at = Constraints(history, plan.horizon, settings).on_horizon
+    return Distributions(
+        settings, combination.forecasts, plan.backtest, history.periods, actuals, moments_at, limits_at
+    )

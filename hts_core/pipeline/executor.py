@@ -1,0 +1,48 @@
+"""Where jobs run. `InMemory` serves the Python functions; a flow has an executor that caches them as Prefect tasks."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field
+from typing import Any, Protocol
+
+from hts_core.arrays import Matrix
+from hts_core.frames.regressors import Regressors
+from hts_core.history import History
+from hts_core.models.fitting import Fits
+from hts_core.pipeline.jobs import FitJob
+from hts_core.reconciliation.learned.training_set import TrainingSet, learn_in_threads
+from hts_core.threads import in_threads
+
+
+class Executor(Protocol):
+    """A handle is whatever lets the executor find some fits again, such as the key of a file."""
+
+    fewest_batches: int
+
+    def fit(self, jobs: Sequence[FitJob]) -> Iterable[Sequence[Any]]:
+        """For each job, a handle for each `Fits` that it gives."""
+
+    def load(self, handles: Sequence[Any]) -> Fits: ...
+
+    def learn(self, training_set: TrainingSet) -> Matrix: ...
+
+    def progress(self, done: int, total: int) -> None: ...
+
+
+@dataclass(eq=False)
+class InMemory:
+    """Runs jobs on threads. Fits are their own handles."""
+
+    history: History
+    regressors: Regressors = field(default_factory=dict)
+    fewest_batches: int = 4
+
+    def fit(self, jobs: Sequence[FitJob]) -> list[list[Fits]]:
+        return in_threads(lambda job: list(job.run(job.panels(self.history, self.regressors, self.load))), jobs)
+
+    def load(self, handles: Sequence[Fits]) -> Fits:
+        return Fits.join(handles)
+
+    def learn(self, training_set: TrainingSet) -> Matrix:
+        return learn_in_threads(training_set)
+
+    def progress(self, done: int, total: int) -> None: ...

@@ -1,0 +1,79 @@
+"""Fit: every model at every origin and span, in batches that an executor runs."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from itertools import pairwise, product
+from typing import Any
+
+from hts_core.config import Settings
+from hts_core.history import History
+from hts_core.models.fitting import Fits
+from hts_core.pipeline.executor import Executor
+from hts_core.pipeline.jobs import FitJob, Load
+from hts_core.pipeline.plan import Plan
+from hts_core.registry.models import MODELS, gives_paths, needs_parts
+from hts_core.structure import Hierarchy
+from hts_core.temporal.fitting import ModelAtSpan
+
+# About a third of a second of ETS: long beside the cost of a task, short enough to share out evenly.
+CELLS_IN_A_BATCH = 2**15
+
+
+@dataclass(frozen=True, eq=False)
+class BaseFits:
+    """`handles` are the executor's for each batch, by a model's label, an origin and a span."""
+
+    handles: Mapping[tuple[str, int, int], Sequence[Any]]
+    load: Load
+
+    def at(self, model: str, origin: int, span: int = 1) -> Fits:
+        """A span above 1 has fits only at the first of the origins that share them."""
+        return self.load(self.handles[model, origin, span])
+
+
+def fit_models(history: History, plan: Plan, settings: Settings, executor: Executor) -> BaseFits:
+    how, labels, jobs = settings.uncertainty, [], []
+    for model, origins, span in product(settings.model_choices, plan.groups, reversed(plan.horizon.spans)):
+        job = FitJob("fit", ModelAtSpan.of(history, plan.horizon.whole, span, model), origins)
+        count = max(how.paths * (origins[-1] == history.periods), how.samples * (how.method == "bootstrap"))
+        if count and span == 1 and gives_paths(job.at.model):
+            job = replace(job, paths=(count, plan.horizon.periods), seed=how.seed)
+        labels.append(model.label)
+        jobs.append(job)
+    handles = {
+        (label, origin, job.at.span): batches
+        for label, job, found in zip(labels, jobs, run_jobs(history.hierarchy, jobs, executor), strict=True)
+        for origin, batches in zip(job.origins, found, strict=False)
+    }
+    return BaseFits(handles, executor.load)
+
+
+def run_jobs(
+    hierarchy: Hierarchy, jobs: Sequence[FitJob], executor: Executor, with_parts: bool = True
+) -> list[list[tuple[Any, ...]]]:
+    """Run each job on all nodes. For each `Fits` of each, gives the handles of its batches in the order of the nodes.
+
+    A model that needs the leaves' forecasts is fitted to the leaves first, and to the aggregates in a second round.
+    """
+    batches = [_batches(job, len(hierarchy), executor.fewest_batches) for job in jobs]
+    twice = [with_parts and needs_parts(job.at.model) and len(hierarchy.aggregates) > 0 for job in jobs]
+    done: list[dict[int, Sequence[Any]]] = [{} for _ in jobs]
+
+    def run(todo: Sequence[tuple[int, FitJob]]) -> list[list[tuple[Any, ...]]]:
+        for (number, batch), handles in zip(todo, executor.fit([batch for _, batch in todo]), strict=True):
+            done[number][batch.start] = handles
+        return [list(zip(*(found[start] for start in sorted(found)), strict=True)) for found in done]
+
+    every, first_leaf = [(n, batch) for n, own in enumerate(batches) for batch in own], hierarchy.leaves.min()
+    found = run([(n, batch) for n, batch in every if not twice[n] or batch.stop > first_leaf])
+    on_parts = [(n, batch) for n, batch in every if twice[n] and batch.start <= hierarchy.aggregates.max()]
+    return run([(n, replace(batch, parts=tuple(found[n]))) for n, batch in on_parts]) if on_parts else found
+
+
+def _batches(job: FitJob, nodes: int, fewest: int) -> list[FitJob]:
+    """The `fewest` at least, unless they would be tiny. The cuts rarely move as a history grows, so fits are reused."""
+    size = max(1, CELLS_IN_A_BATCH >> (job.origins[0] // job.at.span).bit_length())
+    # With plenty to share out, larger batches save on tasks.
+    size *= 4 if nodes >= 16 * size else 1
+    count = 1 if MODELS.entry(job.at.model.name).panel else max(-(-nodes // size), min(fewest, -(-nodes // 16)))
+    return [replace(job, start=a, stop=b) for a, b in pairwise(nodes * i // count for i in range(count + 1))]

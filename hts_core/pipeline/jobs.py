@@ -1,0 +1,92 @@
+"""The unit of fitting: some nodes, one model, one span. It holds no data, and can be sent to any process."""
+
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from hts_core.arrays import Matrix
+from hts_core.frames.regressors import Regressors
+from hts_core.history import History
+from hts_core.models.fitting import Fits, rolling_update, to_fits
+from hts_core.models.interface import Panel
+from hts_core.registry.models import takes_regressors
+from hts_core.residuals import bootstrap_shocks
+from hts_core.temporal.fitting import ModelAtSpan
+
+Load = Callable[[Sequence[Any]], Fits]
+"""From an executor's handles for some batches to their fits, joined."""
+
+
+@dataclass(frozen=True)
+class FitJob:
+    """The model is estimated at the first of `origins`, and keeps its parameters at the others.
+
+    Periods before `since` are hidden from it. If it needs the leaves' forecasts, `parts` has the handles of their fits
+    at each origin. `paths` is the shape (paths x steps) of those that it is to simulate with `seed`.
+    """
+
+    purpose: str
+    at: ModelAtSpan
+    origins: tuple[int, ...]
+    start: int = 0
+    stop: int = 0
+    since: int = 0
+    parts: tuple[Sequence[Any], ...] = ()
+    paths: tuple[int, int] | None = None
+    seed: int = 0
+
+    @property
+    def name(self) -> str:
+        span, parts = f" span {self.at.span}" * (self.at.span > 1), " on parts" * bool(self.parts)
+        nodes = f"nodes {self.start + 1}-{self.stop}"
+        return f"{self.purpose} {self.at.model.label} origin {self.origins[0]}{span} {nodes}{parts}"
+
+    def panels(self, history: History, regressors: Regressors, load: Load) -> Iterator[Panel]:
+        """All that the model gets to see, at each origin."""
+        at, nodes, hierarchy = self.at, slice(self.start, self.stop), history.hierarchy
+        regressors = regressors if takes_regressors(at.model) else {}
+        keys, levels = hierarchy.labels[nodes].reset_index(drop=True), hierarchy.node_levels[nodes].tolist()
+        for number, origin in enumerate(self.origins):
+            window = history.window(origin, nodes)
+            values, reported = np.ascontiguousarray(window.values), window.reported
+            values[:, : self.since], reported[:, : self.since] = np.nan, False
+            known = {name: found.of(nodes, origin + at.horizon.periods) for name, found in regressors.items()}
+            parts = _parts(history, nodes, load(self.parts[number])) if self.parts else {}
+            yield at.in_blocks(
+                Panel(values, reported, at.season, at.steps, history.calendar, keys, levels, known, parts)
+            )
+
+    def run(self, panels: Iterable[Panel]) -> Iterator[Fits]:
+        """Span 1 has fits for each origin. At a longer span, those of the first have the forecasts from all."""
+        if self.at.span > 1:
+            yield self.at.fit_blocks(panels)
+            return
+        for number, (fit, panel) in enumerate(rolling_update(panels, self.at.model)):
+            fits = to_fits(fit, panel, 0 if number else self.at.cycle)
+            if self.paths:
+                # A model forecasts whole cycles, which may be longer than the horizon.
+                shocks = bootstrap_shocks(fits.residuals, self.start, self.paths, self.seed)
+                paths = fit.paths(np.pad(shocks, ((0, 0), (0, 0), (0, panel.horizon - self.paths[1]))))
+                fits = replace(fits, paths=paths[..., : self.paths[1]].reshape(len(paths), -1))
+            yield fits
+
+
+def _parts(history: History, nodes: slice, last_nodes: Fits) -> dict[int, Matrix]:
+    """For each aggregate among `nodes`, by its row, what each of its leaves adds to it: fitted, and then forecast.
+
+    That is NaN while all their models are still starting up. `last_nodes` run to the end of the hierarchy.
+    """
+    hierarchy, origin = history.hierarchy, last_nodes.residuals.shape[1]
+    first = len(hierarchy) - len(last_nodes.forecasts)
+    rows = hierarchy.leaves - first
+    past, residuals = history.window(origin, slice(first, None)).values[rows], last_nodes.residuals[rows]
+    values = np.hstack([np.nan_to_num(past) - np.nan_to_num(residuals), last_nodes.forecasts[rows]])
+    is_fitted = np.pad(~np.isnan(residuals), ((0, 0), (0, values.shape[1] - origin)), constant_values=True)
+    found = {}
+    for node in np.intersect1d(hierarchy.aggregates, np.arange(nodes.start, nodes.stop)).tolist():
+        below = hierarchy.summing[[node]].sorted_indices()
+        terms = below.data[:, None] * values[below.indices]
+        found[node - nodes.start] = np.where(is_fitted[below.indices].any(axis=0), terms, np.nan)
+    return found

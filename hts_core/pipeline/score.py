@@ -1,0 +1,29 @@
+"""Score: the backtest of every candidate, and that of the choice as it was made at each origin."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from hts_core.evaluation.backtest import BacktestForecasts
+from hts_core.evaluation.scores import Scores, score_backtest
+from hts_core.evaluation.selection import AUTO
+from hts_core.history import History
+from hts_core.pipeline.combine import Combination
+from hts_core.pipeline.plan import Plan
+from hts_core.registry.methods import BASE, Candidate
+from hts_core.uncertainty.distributions import BacktestIntervals, Distributions
+
+
+def score_candidates(history: History, plan: Plan, combination: Combination, distributions: Distributions) -> Scores:
+    forecasts, picks = combination.forecasts, combination.picks[:-1]
+    backtest = {candidate: values[:-1] for candidate, values in forecasts.items()}
+    # What each scored candidate stood for at each origin.
+    stood_for: dict[Candidate, Sequence[Candidate]] = {candidate: [candidate] * len(picks) for candidate in forecasts}
+    if combination.decision.scored_as == (AUTO, AUTO):
+        for name, own in {(AUTO, BASE): [(model, BASE) for model, _ in picks], (AUTO, AUTO): picks}.items():
+            stood_for[name], backtest[name] = own, np.stack([forecasts[pick][at] for at, pick in enumerate(own)])
+
+    def intervals(candidate: Candidate) -> BacktestIntervals | None:
+        return distributions.backtest(stood_for[candidate])
+
+    return score_backtest(BacktestForecasts(history.hierarchy, plan.backtest, combination.actuals, backtest, intervals))

@@ -1,0 +1,122 @@
+"""Digests of code, so that no stored result outlives an edit to what computed it, and any other edit costs nothing."""
+
+import ast
+import hashlib
+import re
+from collections.abc import Iterator, Sequence
+from functools import cache
+from importlib.metadata import distributions
+from pathlib import Path
+from types import ModuleType
+
+from hts_core.pipeline import Choice, is_custom, module_of, within
+
+_ROOT = Path(__file__).parents[1]
+_INSTALLED = ("site-packages", "dist-packages")
+_LIBRARIES = ("numpy", "scipy", "numba", "pandas", "statsmodels", "scikit-learn")
+_LIBRARIES_OF_METHODS = ("clarabel", "xgboost", "xgboost-cpu", "lightgbm")
+
+# Modules and whole packages. In hts_core, whatever they import counts too; the registry imports by name.
+_HISTORY = ("hts_core.frames.history", "data_lake.vintages", "tasks.side_tables", "tasks.stored")
+_MODELS = ("hts_core.pipeline.jobs", "hts_core.models", "tasks.executor", "tasks.stored")
+_METHODS = ("hts_core.reconciliation", "hts_core.temporal")
+_CODE = {
+    "ingest": ("data_lake",),
+    "check": (*_HISTORY, "hts_core.pipeline.plan", "hts_core.history"),
+    "batch": _MODELS,
+    "fit": (*_HISTORY, *_MODELS, "hts_core.pipeline.fit_summary"),
+    "leaves": ("hts_core.reconciliation.learned.training_set", "tasks.executor", "tasks.stored"),
+    "reconcile": (*_HISTORY, *_MODELS, *_METHODS, "hts_core.pipeline.reconcile"),
+    "evaluate": (
+        *_HISTORY,
+        *_METHODS,
+        *(f"hts_core.pipeline.{step}" for step in ("distributions", "score", "outcome")),
+    ),
+    "publish": (*_HISTORY, "hts_core", "tasks.report", "tasks.stages.monitoring", "tasks.stages.reporting"),
+}
+
+
+@cache
+def stage_code(stage: str) -> str:
+    has_methods = stage in ("leaves", "reconcile", "evaluate")
+    return _digest(stage_files(stage), _LIBRARIES + _LIBRARIES_OF_METHODS * has_methods)
+
+
+@cache
+def code_version() -> str:
+    """Of all the code that computes results."""
+    return _digest({file for package in ("hts_core", "data_lake", "tasks") for file in _source(package)}, _LIBRARIES)
+
+
+def stage_files(stage: str) -> set[Path]:
+    files = [file for name in (*_CODE[stage], f"tasks.stages.{stage}", "tasks.results") for file in _source(name)]
+    for file in files:
+        files += [other for other in _imported_in_core(file) if other not in files]
+    return set(files)
+
+
+def _source(name: str) -> list[Path]:
+    path = _ROOT.joinpath(*name.split("."))
+    files = [path.with_suffix(".py"), *path.rglob("*")]
+    return [file for file in files if file.suffix in (".py", ".html", ".js", ".css") and file.is_file()]
+
+
+@cache
+def _imported_in_core(file: Path) -> list[Path]:
+    """Parsing every file would be a tenth of a repeated run, and ours write their imports in one way."""
+    text = _read(file).decode() if file.is_relative_to(_ROOT / "hts_core") else ""
+    found = []
+    for module, names in re.findall(r"from (hts_core\S*) import (\([^)]*|.*)", text):
+        path = _ROOT.joinpath(*module.split("."))
+        found += [path.with_suffix(".py"), *(path / f"{name}.py" for name in ("__init__", *re.findall(r"\w+", names)))]
+    return [other for other in found if other.is_file()]
+
+
+@cache
+def _read(file: Path) -> bytes:
+    return file.read_bytes()
+
+
+def _digest(files: set[Path], libraries: Sequence[str]) -> str:
+    return hashlib.sha256(b"".join([*map(_version, libraries), *map(_read, sorted(files))])).hexdigest()[:16]
+
+
+@cache
+def _version(library: str) -> bytes:
+    return " ".join(found.version for found in distributions(name=library)).encode()
+
+
+def custom_code_digest(models: Sequence[Choice]) -> str:
+    """Of the users' own models among these."""
+    sha = hashlib.sha256()
+    for name in sorted({inner.name for outer in models for inner in within(outer) if is_custom(inner.name)}):
+        for path in _files(module_of(name)):
+            sha.update(path.read_bytes())
+    return sha.hexdigest()
+
+
+def _files(module: ModuleType) -> list[Path]:
+    """The module's whole package, and for one that is not installed, what it imports from the same folder."""
+    if not getattr(module, "__file__", None):
+        return []
+    path = Path(str(module.__file__))
+    root = path.parents[module.__name__.count(".") + (path.stem == "__init__")]
+    found, names = {path}, [module.__name__.partition(".")[0]]
+    for name in names:
+        for file in [*root.glob(f"{name}.py"), *(root / name).rglob("*.py")]:
+            found.add(file)
+            if root.name not in _INSTALLED:
+                names += sorted(set(_imported(file)) - set(names))
+    return sorted(found)
+
+
+def _imported(file: Path) -> Iterator[str]:
+    try:
+        tree = ast.parse(file.read_bytes())
+    except (SyntaxError, ValueError):
+        return
+    for node in ast.walk(tree):
+        if isinstance(node, ast.Import):
+            yield from (alias.name.partition(".")[0] for alias in node.names)
+        elif isinstance(node, ast.ImportFrom) and node.module and not node.level:
+            yield node.module.partition(".")[0]

@@ -1,0 +1,130 @@
+"""What each stage hands on. A result fits in JSON, and names files in the lake in place of their data."""
+
+from typing import Any, TypeVar
+
+from pydantic import BaseModel
+
+from data_lake.views import TRACK_RECORD
+from hts_core.pipeline import Candidate, Changes, Decision, Plan
+
+
+class Result(BaseModel):
+    """`detail` is a few words for the list of stages. `computed` is False if a stored result was reused."""
+
+    detail: str = ""
+    notes: list[str] = []
+    warnings: list[str] = []
+    computed: bool = True
+
+    @property
+    def files(self) -> list[str]:
+        """The result holds only while these are intact."""
+        return []
+
+
+class Stored(Result):
+    """Of a batch, or of the ingest stage."""
+
+    keys: list[str]
+
+    @property
+    def files(self) -> list[str]:
+        return self.keys
+
+
+class Ingested(Stored):
+    vintage: str
+
+
+class Checked(Result):
+    """`rules` are the settings for reading the history, as JSON, and `end` is when its last period ends."""
+
+    vintage: str
+    rules: str
+    plan: Plan
+    structure: str
+    nodes: int
+    frequency: str
+    first_date: str
+    last_date: str
+    end: str
+    period_days: int
+    changes: Changes
+    is_new: bool = False
+
+    @property
+    def identity(self) -> dict[str, Any]:
+        """What later stages depend on."""
+        return self.model_dump(include={"vintage": True, "rules": True, "plan": {"horizon", "origins", "groups"}})
+
+
+class Fitted(Result):
+    """`batches` has a model's label, an origin, a span, and the files in the order of the nodes."""
+
+    batches: list[tuple[str, int, int, list[str]]]
+    batch_count: int
+    computed_count: int
+
+    @property
+    def files(self) -> list[str]:
+        return [key for *_, keys in self.batches for key in keys]
+
+
+class StoredCandidate(BaseModel):
+    name: Candidate
+    file: str
+    diagnostics: dict[str, Any]
+
+
+class Reconciled(Result):
+    candidates: list[StoredCandidate]
+
+    @property
+    def files(self) -> list[str]:
+        return [candidate.file for candidate in self.candidates]
+
+    @property
+    def diagnostics(self) -> dict[Candidate, dict[str, Any]]:
+        return {candidate.name: candidate.diagnostics for candidate in self.candidates}
+
+
+class Evaluated(Result):
+    """`tables` are those to publish, by name. `base` has the chosen forecast before it was reconciled."""
+
+    decision: Decision
+    candidates: list[Candidate]
+    tables: dict[str, str]
+    base: str
+
+    @property
+    def files(self) -> list[str]:
+        return [*self.tables.values(), self.base]
+
+
+class Monitored(Result):
+    """`track_record` has the scores of each earlier forecast, by its run's id."""
+
+    metrics: dict[str, float] = {}
+    track_record: dict[str, str] = {}
+
+
+class Published(Monitored):
+    diagnostics: dict[str, Any]
+    tables: dict[str, str]
+    report: str
+    summary: str
+    plots: dict[str, str]
+
+    @property
+    def by_name(self) -> dict[str, str]:
+        """The files as the lake's record of a publication lists them."""
+        plots = {f"plot/{name}": key for name, key in self.plots.items()}
+        scores = {TRACK_RECORD + run_id: key for run_id, key in self.track_record.items()}
+        return {**self.tables, "report": self.report, "summary": self.summary, **plots, **scores}
+
+    @property
+    def files(self) -> list[str]:
+        return list(self.by_name.values())
+
+
+AnyResult = TypeVar("AnyResult", bound=Result)
