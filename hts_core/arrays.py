@@ -25,6 +25,13 @@ LEAST_SHRINKAGE = 1e-6
 _DENSE_FACTOR_CELLS = 1_000_000
 
 
+# Past these sizes a problem is refused at once, before it can exhaust the memory.
+MAX_NODES = 5_000_000
+MAX_PERIODS = 2_000_000
+MAX_CELLS = 1_000_000_000
+"""Series times periods, in a history or in a forecast: 8 GB as one array."""
+
+
 def ratio(top: Matrix, bottom: Matrix | Indices, otherwise: float = np.nan) -> Matrix:
     """`top / bottom`, with `otherwise` wherever `bottom` is zero."""
     out = np.full(np.broadcast_shapes(np.shape(top), np.shape(bottom)), otherwise)

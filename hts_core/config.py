@@ -17,12 +17,9 @@ from pydantic import (
 )
 from pydantic_core import PydanticCustomError
 
-from hts_core.arrays import Matrix
+from hts_core.arrays import MAX_PERIODS, Matrix
 from hts_core.errors import InputError, suggest
-from hts_core.limits import MAX_PERIODS
-from hts_core.registry.catalogue import Choice, Named
-from hts_core.registry.methods import METHODS
-from hts_core.registry.models import MODELS
+from hts_core.registry import METHODS, MODELS, Choice, Named
 
 DEFAULT_MODELS = ("ets", "arima", "theta", "robust_ets", "mstl")
 DEFAULT_METHODS = ("mint_local", "mint_summed")

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from studies.nystrup import METHODS, changes, day_ahead
+from studies.nystrup import METHODS, SPANS, changes, day_ahead
 from studies.table import Table
 
 REPETITIONS = 20
@@ -11,6 +11,8 @@ ALPHA, GAMMA_1, GAMMA_2, PHI, VARIANCE = 0.14, 0.03, 0.08, 0.5, 0.004
 BURN_IN, DAY, WEEK = 500, 24, 168
 # dshw takes its initial states from two weeks, which give no errors. They come on top of the training weeks.
 START_UP = 2
+# A sample covariance needs a day of errors for each block that it correlates, and is refused with fewer.
+DAYS_NEEDED = {"autocovariance": DAY, "cross_covariance": sum(DAY // span for span in SPANS)}
 PUBLISHED = {
     "2 weeks": [16, -12, -18, -14, -17, -23, -26, -26, 13_000, -19, -19, -20, -21, 1_900],
     "4 weeks": [-13, -6, -20, -24, -26, -18, -26, -26, -29, -42, -42, -43, -41, 1_100],
@@ -22,9 +24,10 @@ PUBLISHED = {
 def tables(repetitions: int = REPETITIONS) -> list[Table]:
     rng, found = np.random.default_rng(0), {}
     for name in PUBLISHED:
-        hours = (START_UP + int(name.split()[0]) + 1) * WEEK
-        runs = (day_ahead(simulate(rng, hours), 7, list(METHODS)) for _ in range(repetitions))
-        found[name] = pd.DataFrame([changes(run.accuracy, list(METHODS)).mean(axis=1) for run in runs])
+        weeks = int(name.split()[0])
+        methods = [method for method in METHODS if DAYS_NEEDED.get(method, 0) <= 7 * weeks]
+        runs = (day_ahead(simulate(rng, (START_UP + weeks + 1) * WEEK), 7, methods) for _ in range(repetitions))
+        found[name] = pd.DataFrame([changes(run.accuracy, methods).mean(axis=1) for run in runs], columns=list(METHODS))
     means = pd.DataFrame({name: runs.mean() for name, runs in found.items()}).rename(index=METHODS)
     errors = pd.DataFrame({name: runs.sem() for name, runs in found.items()}).rename(index=METHODS)
     caption = f"Percentage difference in RMSSE between reconciled and base forecasts, the mean of {repetitions} series."

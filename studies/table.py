@@ -30,4 +30,4 @@ class Table:
         return "\n".join([caption, "", *(f"| {' | '.join(row)} |" for row in (rows[0], rule, *rows[1:]))])
 
     def _number(self, value: float) -> str:
-        return f"{value:z.{self.digits}f}"
+        return "refused" if pd.isna(value) else f"{value:z.{self.digits}f}"

@@ -20,19 +20,16 @@ _LIBRARIES_OF_METHODS = ("clarabel", "xgboost", "xgboost-cpu", "lightgbm")
 _HISTORY = ("hts_core.frames.history", "data_lake.vintages", "tasks.side_tables", "tasks.stored")
 _MODELS = ("hts_core.pipeline.jobs", "hts_core.models", "tasks.executor", "tasks.stored")
 _METHODS = ("hts_core.reconciliation", "hts_core.temporal")
+_EVALUATION = ("hts_core.pipeline.distributions", "hts_core.pipeline.score", "hts_core.pipeline.outcome")
 _CODE = {
     "ingest": ("data_lake",),
     "check": (*_HISTORY, "hts_core.pipeline.plan", "hts_core.history"),
     "batch": _MODELS,
-    "fit": (*_HISTORY, *_MODELS, "hts_core.pipeline.fit_summary"),
-    "leaves": ("hts_core.reconciliation.learned.training_set", "tasks.executor", "tasks.stored"),
+    "fit": (*_HISTORY, *_MODELS, "hts_core.pipeline.fit"),
+    "leaves": ("hts_core.reconciliation.learners.training_set", "tasks.executor", "tasks.stored"),
     "reconcile": (*_HISTORY, *_MODELS, *_METHODS, "hts_core.pipeline.reconcile"),
-    "evaluate": (
-        *_HISTORY,
-        *_METHODS,
-        *(f"hts_core.pipeline.{step}" for step in ("distributions", "score", "outcome")),
-    ),
-    "publish": (*_HISTORY, "hts_core", "tasks.report", "tasks.stages.monitoring", "tasks.stages.reporting"),
+    "evaluate": (*_HISTORY, *_METHODS, *_EVALUATION),
+    "publish": (*_HISTORY, "hts_core", "tasks.report", "tasks.stages.monitoring"),
 }
 
 
@@ -51,7 +48,7 @@ def code_version() -> str:
 def stage_files(stage: str) -> set[Path]:
     files = [file for name in (*_CODE[stage], f"tasks.stages.{stage}", "tasks.results") for file in _source(name)]
     for file in files:
-        files += [other for other in _imported_in_core(file) if other not in files]
+        files += set(_imported_in_core(file)).difference(files)
     return set(files)
 
 
@@ -61,15 +58,19 @@ def _source(name: str) -> list[Path]:
     return [file for file in files if file.suffix in (".py", ".html", ".js", ".css") and file.is_file()]
 
 
+def _imported_in_core(file: Path) -> Iterator[Path]:
+    """A name that a package only hands on leads to the module that has it, and not to the whole package."""
+    for module, name in _core_imports(file) if file.is_relative_to(_ROOT / "hts_core") else ():
+        while name in (offered := {found: source for source, found in _core_imports(module / "__init__.py")}):
+            module = offered[name]
+        yield from (path for path in (module.with_suffix(".py"), module / f"{name}.py") if path.is_file())
+
+
 @cache
-def _imported_in_core(file: Path) -> list[Path]:
+def _core_imports(file: Path) -> list[tuple[Path, str]]:
     """Parsing every file would be a tenth of a repeated run, and ours write their imports in one way."""
-    text = _read(file).decode() if file.is_relative_to(_ROOT / "hts_core") else ""
-    found = []
-    for module, names in re.findall(r"from (hts_core\S*) import (\([^)]*|.*)", text):
-        path = _ROOT.joinpath(*module.split("."))
-        found += [path.with_suffix(".py"), *(path / f"{name}.py" for name in ("__init__", *re.findall(r"\w+", names)))]
-    return [other for other in found if other.is_file()]
+    lines = re.findall(r"from (hts_core\S*) import (\([^)]*|.*)", _read(file).decode() if file.is_file() else "")
+    return [(_ROOT.joinpath(*module.split(".")), name) for module, names in lines for name in re.findall(r"\w+", names)]
 
 
 @cache

@@ -6,19 +6,20 @@ Its address is a secret. It is read from the environment here, and is kept out o
 import json
 import os
 import sys
-import time
-import urllib.request
 from collections.abc import Iterator
 from contextlib import contextmanager
 from http.client import HTTPException
 from urllib.error import HTTPError
+from urllib.request import Request, urlopen
+
+from tenacity import Retrying, retry_if_exception, stop_after_attempt, wait_exponential
 
 from tasks.errors import explain
 from tasks.run_records import RunRecord
 from tasks.spec import without_secrets
 
 VARIABLE = "HTSFLOW_WEBHOOK_URL"
-PAUSES = (1, 4)
+FIRST_PAUSE_SECONDS = 1
 TIMEOUT_SECONDS = 10
 
 
@@ -54,18 +55,19 @@ def _send(message: dict[str, object]) -> None:
     if not address:
         return
     problem = "it is not an http or https address"
-    for pause in (0, *PAUSES) if address.lower().startswith(("http://", "https://")) else ():
-        time.sleep(pause)
+    if address.lower().startswith(("http://", "https://")):
+        pauses = wait_exponential(FIRST_PAUSE_SECONDS, exp_base=4)
+        retrying = Retrying(stop=stop_after_attempt(3), wait=pauses, retry=retry_if_exception(_may_pass), reraise=True)
         try:
-            request = urllib.request.Request(
-                address, json.dumps(message).encode(), {"Content-Type": "application/json"}
-            )
-            urllib.request.urlopen(request, timeout=TIMEOUT_SECONDS).close()
+            request = Request(address, json.dumps(message).encode(), {"Content-Type": "application/json"})
+            retrying(urlopen, request, timeout=TIMEOUT_SECONDS).close()
             return
-        except HTTPError as error:
-            problem = f"it answered with status {error.code}"
-            if error.code < 500 and error.code != 429:
-                break
-        except (OSError, ValueError, HTTPException):
-            problem = "it could not be reached"
+        except (OSError, ValueError, HTTPException) as error:
+            problem = (
+                f"it answered with status {error.code}" if isinstance(error, HTTPError) else "it could not be reached"
+            )
     print(f"Warning: the webhook in {VARIABLE} was not told of this run: {problem}.", file=sys.stderr)
+
+
+def _may_pass(error: BaseException) -> bool:
+    return error.code >= 500 or error.code == 429 if isinstance(error, HTTPError) else isinstance(error, Exception)

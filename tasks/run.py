@@ -57,11 +57,7 @@ class Run:
     """
 
     def __init__(
-        self,
-        workspace: Workspace,
-        record: RunRecord,
-        force_from: str | None = None,
-        accept_revision: bool = False,
+        self, workspace: Workspace, record: RunRecord, force_from: str | None = None, accept_revision: bool = False
     ) -> None:
         self.workspace = workspace
         self.record = record

@@ -13,12 +13,7 @@ from tasks.side_tables import SIDE_TABLES, file_settings
 
 # The settings of sources that name files.
 _PATHS = ("path", "municipalities")
-_SCALARS = {
-    "null": r"null|~|",
-    "bool": r"true|True|false|False",
-    "int": r"-?(?:0|[1-9]\d*)",
-    "float": r"-?\d+\.\d+",
-}
+_SCALARS = {"null": r"null|~|", "bool": r"true|True|false|False", "int": r"-?(?:0|[1-9]\d*)", "float": r"-?\d+\.\d+"}
 
 
 class _Loader(yaml.SafeLoader):
@@ -83,10 +78,7 @@ def with_setting(values: Mapping[str, Any], key: str, value: Any) -> dict[str, A
     inner = values.get(head)
     if head == "backtest" and isinstance(inner, int):
         inner = {"origins": inner}
-    return {
-        **values,
-        head: with_setting(inner if isinstance(inner, Mapping) else {}, rest, value) if rest else value,
-    }
+    return {**values, head: with_setting(inner if isinstance(inner, Mapping) else {}, rest, value) if rest else value}
 
 
 def _anchored(path: Any, folder: Path) -> Any:

@@ -72,7 +72,7 @@ def base_fits(lake: Lake, fitted: Fitted) -> BaseFits:
 
 
 def save_fits(lake: Lake, at_origins: Iterable[Fits]) -> list[str]:
-    """A file for each. A fit that is moved on mostly extends its residuals, which only the last file then holds."""
+    """A file for each. A rolling update mostly extends its residuals, which only the last file then holds."""
     keys: list[str] = []
     waiting: list[Fits] = []
 

@@ -181,11 +181,7 @@ def _children(client: MlflowClient, experiment: str, parent: str) -> dict[str, A
 
 
 def _fill(
-    client: MlflowClient,
-    target: Any,
-    params: Mapping[str, Any],
-    metrics: list[Metric],
-    tags: Mapping[str, str],
+    client: MlflowClient, target: Any, params: Mapping[str, Any], metrics: list[Metric], tags: Mapping[str, str]
 ) -> None:
     # MLflow refuses a second value for a parameter, which `rerun --from ingest` could bring.
     new = [Param(_key(key), str(value)[:6000]) for key, value in params.items() if _key(key) not in target.data.params]

@@ -221,3 +221,17 @@ def test_every_link_leads_somewhere(page):
         if anchor:
             headings = re.findall(r"^#+ (.*)", path.read_text(), re.MULTILINE)
             assert anchor in [re.sub(r"[^\w -]", "", text).lower().replace(" ", "-") for text in headings]
+
+
+def test_the_example_of_a_panel_model_forecasts(example, tmp_path, monkeypatch):
+    [code] = [code for code in blocks("models.md", "python") if "@panel_model" in code]
+    (tmp_path / "manuals_panel.py").write_text(code)
+    monkeypatch.syspath_prepend(tmp_path)
+    fit = hts_core.fit_base(example["history"], "region/store", 1, "manuals_panel:shared_growth", damping=0)
+    assert fit.forecasts["forecast"][0] == pytest.approx(example["history"].groupby("date")["value"].sum().iloc[-1])
+
+
+def test_every_file_that_the_architecture_names_exists():
+    named = re.findall(r"`((?:hts_core|data_lake|tasks|flows|tests)/[\w/.]*)`", PAGES["architecture.md"].read_text())
+    assert len(named) > 20
+    assert [name for name in named if not (ROOT / name).exists()] == []

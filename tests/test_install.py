@@ -16,7 +16,7 @@ from packaging.requirements import Requirement
 from packaging.utils import canonicalize_name
 
 from data_lake.errors import EXTRAS
-from hts_core.reconciliation.learned.learners import EXTRA
+from hts_core.reconciliation.learners.estimators import EXTRA
 from tests.flows.command import Desk
 from tests.loopback import s3_server
 

@@ -11,7 +11,7 @@ from typing import Annotated
 
 import typer
 
-from flows.cli import data, export, operate, reconcile, runs
+from flows.cli import data, operate, reconcile, runs
 from flows.cli.options import WorkspaceOption
 
 app = typer.Typer(
@@ -26,7 +26,7 @@ for command in (
     runs.run,
     runs.rerun,
     runs.runs,
-    export.export,
+    runs.export,
     data.init,
     data.ingest,
     reconcile.reconcile,

@@ -12,7 +12,7 @@ from rich.table import Table
 from hts_core.errors import counted
 from hts_core.pipeline import ALL_LEVELS, AUTO, BASE, Decision
 from tasks.export import read_accuracy
-from tasks.report import figure
+from tasks.report.wording import figure
 from tasks.results import Checked, Evaluated
 from tasks.run import ProgressListener, Run
 from tasks.run_records import StageEntry
@@ -71,12 +71,7 @@ def show_stage(entry: StageEntry) -> None:
 
 @contextmanager
 def progress_of(run: Run) -> Iterator[None]:
-    columns = (
-        SpinnerColumn(),
-        TextColumn("{task.description}", markup=False),
-        BarColumn(),
-        TimeElapsedColumn(),
-    )
+    columns = (SpinnerColumn(), TextColumn("{task.description}", markup=False), BarColumn(), TimeElapsedColumn())
     with Progress(*columns, console=console, transient=True, disable=not console.is_terminal) as progress:
         run.listener = _Bars(progress)
         yield

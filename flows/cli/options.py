@@ -44,8 +44,7 @@ RunArgument = Annotated[
     str | None, typer.Argument(metavar="RUN", help="A run's id or its pipeline's name. By default the latest.")
 ]
 AcceptRevision = Annotated[
-    bool,
-    typer.Option("--accept-revision", help="Go on although the data revises history beyond check.max_revision."),
+    bool, typer.Option("--accept-revision", help="Go on although the data revises history beyond check.max_revision.")
 ]
 LakeOption = Annotated[
     str | None,

@@ -1,4 +1,4 @@
-"""`run`, `rerun` and `runs`."""
+"""`run`, `rerun`, `runs` and `export`."""
 
 import json
 from pathlib import Path
@@ -135,6 +135,29 @@ def runs(
                 say(f"  {line}")
     if len(records) > limit:
         say(f"{len(records) - limit:,} older runs are not shown; see --limit.")
+
+
+def export(
+    run_id: RunArgument = None,
+    out: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="Where to write the files. By default ./PIPELINE-RUN.")
+    ] = None,
+    file_format: FormatOption = None,
+    workspace: WorkspaceOption = None,
+) -> None:
+    """Write a past run's forecasts, scores and report again."""
+    from data_lake.lake import Lake
+    from flows.cli.display import say
+    from tasks.export.runs import export_past, find_forecast
+
+    home = Workspace.locate(workspace)
+    record = find_forecast(home, run_id)
+    folder = (out or Path(f"{record.pipeline}-{record.run_id}")).expanduser().absolute()
+    chosen = file_format or record.spec.get("format", "csv")
+    for note in export_past(Lake(record.spec["lake"] or home.lake), record, folder, chosen):
+        say(f"Note: {note}")
+    say(f"Exported run {record.run_id} of {record.pipeline}: {record.model} + {record.method}.", "bold")
+    say(f"Files:  {folder} (forecasts.{chosen}, accuracy.csv, ...)")
 
 
 def _carry_out(run: "Run", out: Path | None) -> None:

@@ -14,12 +14,7 @@ USUAL_PORT = 5000
 @contextmanager
 def mlflow_page(workspace: Workspace, port: int | None) -> Iterator[SharedServer]:
     def launch(at: int) -> tuple[list[str], dict[str, str]]:
-        store = [
-            "--backend-store-uri",
-            tracking_uri(workspace),
-            "--default-artifact-root",
-            artifact_root(workspace),
-        ]
+        store = ["--backend-store-uri", tracking_uri(workspace), "--default-artifact-root", artifact_root(workspace)]
         address = ["--host", HOST, "--port", str(at), "--workers", "1"]
         return ["mlflow", "server", *store, "--no-serve-artifacts", *address], {
             "MLFLOW_SERVER_ENABLE_JOB_EXECUTION": "false",

@@ -120,16 +120,7 @@ class PrefectApi:
             "PREFECT__SERVER_FINAL": "1",
             "PREFECT__SERVER_EPHEMERAL": "" if full else "1",
         }
-        address = [
-            "--host",
-            HOST,
-            "--port",
-            str(port),
-            "--log-level",
-            "warning",
-            "--timeout-graceful-shutdown",
-            "1",
-        ]
+        address = ["--host", HOST, "--port", str(port), "--log-level", "warning", "--timeout-graceful-shutdown", "1"]
         return ["uvicorn", "--factory", "prefect.server.api.server:create_app", *address], settings
 
 

@@ -1,4 +1,4 @@
-"""Accuracy by level and step."""
+"""The tables of accuracy: by level and step, and by series."""
 
 import numpy as np
 import pandas as pd
@@ -7,9 +7,12 @@ from hts_core.arrays import Matrix, Sparse, ratio
 from hts_core.config import METRICS
 from hts_core.evaluation.backtest import BacktestForecasts, CandidateScores, stacked
 from hts_core.evaluation.metrics import LOSSES
+from hts_core.frames.output import output_keys
 
 _SCORES = [prefix + metric for prefix in ("", "rel_", "gain_", "weighted_") for metric in METRICS]
 _COUNTS = ["series", *(f"{name}_left_out" for name, loss in LOSSES.items() if loss.unit != "data"), "rel_left_out"]
+_RELATIVE = ("rmse", "mae")
+_LEFT_OUT = ("mape", "mase")
 
 
 class AccuracyTable:
@@ -62,3 +65,27 @@ def _means(values: Matrix, *weights: Sparse) -> list[Matrix]:
         return [ratio(weight @ values, weight.sum(axis=1)[:, None]) for weight in weights]
     filled, counts = np.where(known, values, 0.0), known.astype(np.float64)
     return [ratio(weight @ filled, weight @ counts) for weight in weights]
+
+
+class SeriesTable:
+    """A row per model, method and node, and per span in a temporal hierarchy."""
+
+    def __init__(self, backtest: BacktestForecasts) -> None:
+        self._backtest = backtest
+        self._levels = backtest.hierarchy.node_levels
+        self._parts: list[pd.DataFrame] = []
+
+    def add(self, scored: CandidateScores) -> None:
+        own = scored.own
+        columns = own.metrics | {f"rel_{name}": own.over(scored.base, name, slice(1)) for name in _RELATIVE}
+        columns |= {f"{name}_left_out": own.left_out[name] for name in _LEFT_OUT} | scored.intervals
+        pooled = {name: values[:, 0] for name, values in columns.items()}
+        self._parts.append(pd.DataFrame({"level": self._levels, **scored.names, "volume": scored.volume, **pooled}))
+
+    def finish(self) -> pd.DataFrame:
+        types = {"level": "str", **self._backtest.name_types}
+        types |= dict.fromkeys(("volume", *METRICS, *(f"rel_{name}" for name in _RELATIVE)), "float64")
+        scores = stacked(self._parts, types | {f"{name}_left_out": "int32" for name in _LEFT_OUT})
+        labels = output_keys(self._backtest.hierarchy.labels, scores.columns)
+        keys = labels.take(np.tile(np.arange(len(labels)), len(self._parts))).reset_index(drop=True)
+        return pd.concat([keys, scores], axis=1)

@@ -7,8 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from hts_core.arrays import ROUNDING, Indices, Mask, Matrix, Vector, mean_of_known, ratio
-from hts_core.history import History
-from hts_core.history.origins import BacktestIndex
+from hts_core.history import BacktestIndex, History
 
 _UNCHANGED = 1e-13
 

@@ -11,10 +11,9 @@ from scipy import sparse
 from hts_core.arrays import Matrix, Sparse, Vector
 from hts_core.evaluation.actuals import Actuals
 from hts_core.evaluation.series_scores import Scorer, SeriesScores
-from hts_core.history.origins import BacktestIndex
-from hts_core.registry.methods import BASE, Candidate
-from hts_core.structure import Hierarchy
-from hts_core.structure.expression import ALL_LEVELS
+from hts_core.history import BacktestIndex
+from hts_core.registry import BASE, Candidate
+from hts_core.structure import ALL_LEVELS, Hierarchy
 from hts_core.uncertainty.distributions import BacktestIntervals
 
 Forecasts = Mapping[Candidate, Matrix]
@@ -76,11 +75,11 @@ class BacktestForecasts:
         for model, method in self.forecasts:
             base = base_of(model)
             own = base if method == BASE else points(model, method)
-            bands = self.intervals((model, method))
+            limits = self.intervals((model, method))
             intervals = {
-                k: scorer.intervals(bands, horizon.columns(k)) if bands else {} for k, scorer in scorers.items()
+                k: scorer.intervals(limits, horizon.columns(k)) if limits else {} for k, scorer in scorers.items()
             }
-            del bands
+            del limits
             for span, scorer in scorers.items():
                 given: dict[str, str | int] = {"model": model, "method": method, "span": span}
                 names = {name: given[name] for name in self.name_types}

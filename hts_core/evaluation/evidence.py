@@ -9,7 +9,7 @@ from hts_core.arrays import Mask, Matrix, Vector, ratio
 from hts_core.errors import InputError, suggest
 from hts_core.evaluation.actuals import Actuals
 from hts_core.evaluation.metrics import cell_losses, from_mean_loss
-from hts_core.history.origins import BacktestIndex
+from hts_core.history import BacktestIndex
 from hts_core.structure import Hierarchy
 
 # A series that one candidate happens to hit exactly must not outweigh all the others.

@@ -6,8 +6,6 @@ from typing import Literal
 import numpy as np
 
 from hts_core.arrays import Matrix, ratio
-from hts_core.config import METRICS
-from hts_core.errors import InputError, suggest
 from hts_core.evaluation.actuals import Actuals
 
 
@@ -41,8 +39,6 @@ _ROOTS = ("rmse", "rmspe", "rmsse")
 
 def cell_losses(metric: str, actuals: Actuals, forecasts: Matrix) -> Matrix:
     """The loss of each forecast, NaN where it is undefined. `from_mean_loss` turns their mean into the metric."""
-    if metric not in LOSSES:
-        raise InputError(f'There is no metric "{metric}". {suggest(metric, METRICS)}')
     loss = LOSSES[metric]
     return np.abs(actuals.values - forecasts) ** loss.power * loss.factors(actuals)
 

@@ -6,9 +6,8 @@ import pandas as pd
 from hts_core.arrays import Matrix, ratio
 from hts_core.frames.output import long_table
 from hts_core.frames.past_forecasts import PublishedForecast
-from hts_core.history import History
-from hts_core.history.calendar import show_date
-from hts_core.structure.labels import describe
+from hts_core.history import History, show_date
+from hts_core.structure import describe
 
 _MOVERS_SHOWN = 3
 

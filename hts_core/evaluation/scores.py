@@ -4,9 +4,8 @@ from dataclasses import dataclass
 
 import pandas as pd
 
-from hts_core.evaluation.accuracy import AccuracyTable
+from hts_core.evaluation.accuracy import AccuracyTable, SeriesTable
 from hts_core.evaluation.backtest import BacktestForecasts
-from hts_core.evaluation.by_series import SeriesTable
 from hts_core.evaluation.comparisons import SignificanceTable
 
 

@@ -66,24 +66,24 @@ class Scorer:
         first_step = np.where(actuals.known[..., 0], powers[2][..., 0], np.nan)
         return SeriesScores(metrics, left_out, metrics["mae"] > actuals.noise, np.stack([all_steps, first_step]))
 
-    def intervals(self, bands: BacktestIntervals, columns: slice) -> dict[str, Matrix]:
+    def intervals(self, given: BacktestIntervals, columns: slice) -> dict[str, Matrix]:
         """`crps`, `scaled_crps`, and for each coverage `coverage_80`, in percent, and `winkler_80`."""
         actuals, noise = self.actuals.values, self.actuals.noise
-        crps = bands.crps[..., columns]
+        crps = given.crps[..., columns]
         known = self.actuals.known & ~np.isnan(crps)
         total = _summed(crps, known)
         metrics = {"crps": ratio(total, _summed(known)), "scaled_crps": ratio(total, _summed(np.abs(actuals), known))}
-        miss = np.empty(actuals.shape)
-        for coverage, limits in bands.limits.items():
+        distance = np.empty(actuals.shape)
+        for coverage, limits in given.limits.items():
             lower, upper = (limit[..., columns] for limit in limits)
-            np.minimum(np.maximum(actuals, lower, out=miss), upper, out=miss)
-            np.abs(np.subtract(actuals, miss, out=miss), out=miss)
-            known = ~np.isnan(miss)
+            np.minimum(np.maximum(actuals, lower, out=distance), upper, out=distance)
+            np.abs(np.subtract(actuals, distance, out=distance), out=distance)
+            known = ~np.isnan(distance)
             count, width = _summed(known), _summed(upper, known) - _summed(lower, known)
-            metrics[interval_column("coverage", coverage)] = 100 * ratio(_summed(miss <= noise), count)
-            # The width, and for a miss its distance times 2 / alpha (Gneiting and Raftery, 2007).
+            metrics[interval_column("coverage", coverage)] = 100 * ratio(_summed(distance <= noise), count)
+            # The width, and for a value outside its distance times 2 / alpha (Gneiting and Raftery, 2007).
             metrics[interval_column("winkler", coverage)] = ratio(
-                width + 200 / (100 - coverage) * _summed(miss, known), count
+                width + 200 / (100 - coverage) * _summed(distance, known), count
             )
         return metrics
 

@@ -7,9 +7,7 @@ import pandas as pd
 
 from hts_core.errors import InputError
 from hts_core.frames.rows import as_table, numbers
-from hts_core.structure import Hierarchy, Structure
-from hts_core.structure.aggregation import AGGREGATE, Equation, Terms, from_equations
-from hts_core.structure.labels import identify
+from hts_core.structure import AGGREGATE, Equation, Hierarchy, Structure, Terms, from_equations, identify
 
 LONG_COLUMNS = (AGGREGATE, "part", "weight")
 

@@ -14,9 +14,8 @@ from hts_core.arrays import Indices, Mask, Matrix, Vector
 from hts_core.errors import InputError
 from hts_core.frames.nodes import check_columns, nodes_of
 from hts_core.frames.rows import as_table, numbers, read_dates, span_column
-from hts_core.history.calendar import comparable, show_date
-from hts_core.structure import Hierarchy
-from hts_core.structure.labels import describe
+from hts_core.history import comparable, show_date
+from hts_core.structure import Hierarchy, describe
 
 
 @dataclass(frozen=True, eq=False)

@@ -9,8 +9,7 @@ from hts_core.arrays import LEAST_SHRINKAGE, DiagonalPlusLowRank, Indices, Matri
 from hts_core.errors import InputError
 from hts_core.frames.nodes import OTHER, check_columns, nodes_of
 from hts_core.frames.rows import as_table, numbers, require_columns
-from hts_core.structure import Hierarchy
-from hts_core.structure.labels import describe, describe_some
+from hts_core.structure import Hierarchy, describe, describe_some
 
 MAX_CORRELATED = 5_000
 # What a table written with a few digits can be off by.

@@ -10,14 +10,27 @@ from hts_core.config import HistoryRules
 from hts_core.errors import InputError
 from hts_core.frames.aggregation import read_aggregation
 from hts_core.frames.rows import Rows, other_keys, read_rows, require_columns
-from hts_core.history.calendar import Calendar, infer_calendar
-from hts_core.history.changes import Edition
-from hts_core.history.inference import infer_structure
-from hts_core.history.panel import History
-from hts_core.history.subtotals import check_sums, compare_sums, drop_subtotals
-from hts_core.structure import Hierarchy, Structure
-from hts_core.structure.hierarchy import check_disjoint, is_leaf
-from hts_core.structure.labels import containment, describe, describe_some, identify, locate
+from hts_core.history import (
+    Calendar,
+    Edition,
+    History,
+    check_sums,
+    compare_sums,
+    drop_subtotals,
+    infer_calendar,
+    infer_structure,
+)
+from hts_core.structure import (
+    Hierarchy,
+    Structure,
+    check_disjoint,
+    containment,
+    describe,
+    describe_some,
+    identify,
+    is_leaf,
+    locate,
+)
 
 Arranged = tuple[Hierarchy, pd.DataFrame, Matrix, Sparse, list[str]]
 """The hierarchy; the labels and values of the series to keep; the matrix that sums them to nodes; and notes."""

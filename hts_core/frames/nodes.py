@@ -9,8 +9,7 @@ import pandas as pd
 from hts_core.arrays import Indices, Vector
 from hts_core.errors import InputError, suggest
 from hts_core.frames.rows import as_table, numbers, require_columns
-from hts_core.structure import Hierarchy
-from hts_core.structure.labels import describe, describe_some, identify, locate
+from hts_core.structure import Hierarchy, describe, describe_some, identify, locate
 
 OTHER = "other_"
 

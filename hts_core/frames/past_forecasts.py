@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from hts_core.arrays import Indices, Limits, Matrix
+from hts_core.arrays import MAX_CELLS, Indices, Limits, Matrix
 from hts_core.errors import InputError, counted
 from hts_core.frames.output import coverages_in, interval_column
 from hts_core.frames.rows import (
@@ -17,12 +17,9 @@ from hts_core.frames.rows import (
     require_columns,
     span_column,
 )
-from hts_core.history import History
-from hts_core.history.calendar import comparable, show_date
-from hts_core.limits import MAX_CELLS
-from hts_core.registry.methods import BASE, Candidate
-from hts_core.structure import Horizon
-from hts_core.structure.labels import describe_some, identify, locate
+from hts_core.history import History, comparable, show_date
+from hts_core.registry import BASE, Candidate
+from hts_core.structure import Horizon, describe_some, identify, locate
 
 _UNNAMED = "given"
 _CELL = ["origin", "node", "span", "period"]

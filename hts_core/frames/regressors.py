@@ -11,8 +11,7 @@ from hts_core.arrays import Indices, Mask, Matrix, Sparse, Vector, ratio
 from hts_core.errors import InputError, suggest
 from hts_core.frames.rows import Rows, key_column, read_rows, require_columns
 from hts_core.history import Calendar, History
-from hts_core.structure import Hierarchy
-from hts_core.structure.labels import containment, describe, locate
+from hts_core.structure import Hierarchy, containment, describe, locate
 
 _TABLE = "regressors"
 

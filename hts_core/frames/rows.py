@@ -7,10 +7,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from hts_core.arrays import Indices, Mask, Matrix, Vector
+from hts_core.arrays import MAX_CELLS, MAX_PERIODS, Indices, Mask, Matrix, Vector
 from hts_core.errors import InputError, suggest
-from hts_core.limits import MAX_CELLS, MAX_PERIODS
-from hts_core.structure.labels import describe, identify
+from hts_core.structure import describe, identify
 
 OUR_COLUMNS = ("date", "value", "forecast", "residual", "level", "model", "method", "span")
 # Columns that tell apart a backtest's several forecasts of one date.

@@ -9,7 +9,9 @@ import pandas as pd
 from hts_core.arrays import Indices, Matrix
 from hts_core.config import HistoryRules, check_spans
 from hts_core.errors import InputError
-from hts_core.frames.alignment import (
+from hts_core.frames.base_forecasts import (
+    BASE_TABLE,
+    GivenForecasts,
     actuals_of,
     check_same_nodes,
     check_scored,
@@ -17,16 +19,14 @@ from hts_core.frames.alignment import (
     lateness_notes,
     origins_of,
     positions,
+    read_forecasts,
     residual_measure,
     values_before,
 )
-from hts_core.frames.base_forecasts import BASE_TABLE, GivenForecasts, read_forecasts
 from hts_core.frames.history import read_history
 from hts_core.frames.rows import ORIGIN_COLUMNS, OUR_COLUMNS, Rows, read_rows, require_columns, span_column
-from hts_core.history import Calendar, History
-from hts_core.history.calendar import comparable, infer_calendar
-from hts_core.structure import Hierarchy, Horizon, Structure
-from hts_core.structure.labels import describe
+from hts_core.history import Calendar, History, comparable, infer_calendar
+from hts_core.structure import Hierarchy, Horizon, Structure, describe
 
 _CLOCK = (
     " Blocks count elapsed time: where clocks change, give times in UTC or with their offset, and let a day be 24 "

@@ -1,6 +1,9 @@
 """A history as arrays on a regular calendar."""
 
-from hts_core.history.calendar import Calendar
-from hts_core.history.panel import History, Window
-
-__all__ = ["Calendar", "History", "Window"]
+from hts_core.history.calendar import DAY, Calendar, comparable, infer_calendar, show_date
+from hts_core.history.changes import Changes, Edition, compare
+from hts_core.history.inference import infer_structure
+from hts_core.history.origins import BacktestIndex, backtest_origins, refit_groups
+from hts_core.history.outliers import outlier_notes
+from hts_core.history.panel import History
+from hts_core.history.subtotals import check_sums, compare_sums, drop_subtotals

@@ -6,9 +6,8 @@ from typing import Literal
 import numpy as np
 import pandas as pd
 
-from hts_core.arrays import Indices
+from hts_core.arrays import MAX_PERIODS, Indices
 from hts_core.errors import InputError
-from hts_core.limits import MAX_PERIODS
 
 DAY = 86_400
 WEEK = 7 * DAY

@@ -8,7 +8,7 @@ import pandas as pd
 from hts_core.arrays import Mask, Matrix, mean_of_known, ratio
 from hts_core.errors import counted
 from hts_core.history.calendar import show_date
-from hts_core.structure.labels import describe, describe_some, locate
+from hts_core.structure import describe, describe_some, locate
 
 SHOWN = 5
 # A series smaller than this share of all together has its revisions measured against the share.

@@ -4,8 +4,7 @@ import pandas as pd
 
 from hts_core.errors import InputError
 from hts_core.history.subtotals import TOTAL_LABEL
-from hts_core.structure import Structure
-from hts_core.structure.hierarchy import is_leaf
+from hts_core.structure import Structure, is_leaf
 
 
 def infer_structure(labels: pd.DataFrame) -> tuple[Structure, str]:

@@ -9,7 +9,7 @@ import numpy as np
 from hts_core.arrays import Indices, Mask
 from hts_core.config import Backtest
 from hts_core.errors import InputError
-from hts_core.history import History
+from hts_core.history.panel import History
 from hts_core.structure import Horizon
 
 DEFAULT_ORIGINS = 6

@@ -5,9 +5,8 @@ import pandas as pd
 
 from hts_core.arrays import Matrix
 from hts_core.errors import counted, some
-from hts_core.history.gaps import fill, series_extents
-from hts_core.history.panel import History
-from hts_core.structure.labels import describe
+from hts_core.history.panel import History, fill, series_extents
+from hts_core.structure import describe
 
 THRESHOLD = 8.0
 """In robust standard deviations. Real data has heavy tails, and a lower bar would list some in every series."""

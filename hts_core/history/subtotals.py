@@ -8,8 +8,7 @@ import pandas as pd
 from hts_core.arrays import Indices, Mask, Matrix, Sparse, mean_of_known, ratio
 from hts_core.errors import InputError
 from hts_core.history.calendar import Calendar
-from hts_core.structure.hierarchy import is_leaf
-from hts_core.structure.labels import containment, describe, describe_some, identify
+from hts_core.structure import containment, describe, describe_some, identify, is_leaf
 
 _TOTAL_WORDS = r"(?:(?:grand |sub-? ?)?tota(?:l|ls|is|le)(?: geral| general| général)?|all|sum|tod[oa]s|gesamt)"
 TOTAL_LABEL = rf"(?i)\s*(?:\(?{_TOTAL_WORDS}\)?|.+ total|(?:sub)?total .+)\s*"
@@ -100,12 +99,7 @@ def compare_sums(below: Sparse, parts: Matrix, totals: Matrix) -> tuple[Matrix, 
 
 
 def check_sums(
-    labels: pd.DataFrame,
-    totals: Matrix,
-    sums: Matrix,
-    gaps: Matrix,
-    calendar: Calendar,
-    tolerance: float | None,
+    labels: pd.DataFrame, totals: Matrix, sums: Matrix, gaps: Matrix, calendar: Calendar, tolerance: float | None
 ) -> str:
     gaps = np.nan_to_num(gaps)
     row, period = (int(i) for i in np.unravel_index(gaps.argmax(), gaps.shape))

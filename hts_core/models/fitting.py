@@ -11,8 +11,7 @@ from hts_core.arrays import Matrix
 from hts_core.models.interface import Panel
 from hts_core.models.local.adapter import SeriesFits, fit_each
 from hts_core.models.panel import GlobalFit, fit_global
-from hts_core.registry.catalogue import Choice
-from hts_core.registry.models import MODELS
+from hts_core.registry import MODELS, Choice
 from hts_core.residuals import ljung_box
 
 # Older errors add little to a covariance, and each costs a pass over the series.

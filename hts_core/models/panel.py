@@ -10,9 +10,7 @@ from hts_core.arrays import Indices, Matrix, mean_of_known
 from hts_core.models.interface import Panel, PanelFit
 from hts_core.models.local.adapter import Description
 from hts_core.models.local.series import SeriesFit, fit_series
-from hts_core.registry.catalogue import Choice
-from hts_core.registry.custom import blaming
-from hts_core.registry.models import MODELS, specific_options
+from hts_core.registry import MODELS, Choice, blaming, specific_options
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

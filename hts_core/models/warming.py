@@ -13,9 +13,7 @@ import pandas as pd
 from hts_core.history import Calendar
 from hts_core.models.interface import Context
 from hts_core.models.local.series import fit_series
-from hts_core.registry.catalogue import Choice
-from hts_core.registry.custom import is_custom
-from hts_core.registry.models import members, within
+from hts_core.registry import Choice, is_custom, members, within
 from hts_core.threads import cores
 
 # The options that decide which kernels a model runs.

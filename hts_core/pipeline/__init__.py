@@ -12,92 +12,21 @@ from hts_core.frames.output import coverages_in, interval_column
 from hts_core.frames.past_forecasts import read_published
 from hts_core.frames.regressors import Regressors, read_regressors
 from hts_core.frames.rows import has_spans
-from hts_core.history.calendar import DAY, Calendar
-from hts_core.history.changes import Changes, compare
-from hts_core.history.outliers import outlier_notes
-from hts_core.history.panel import History
+from hts_core.history import DAY, Calendar, Changes, History, compare, outlier_notes
 from hts_core.models.fitting import MATRICES, Fits
 from hts_core.models.interface import Panel
 from hts_core.models.warming import warm_up
 from hts_core.pipeline.check import check_settings
 from hts_core.pipeline.combine import combine_candidates
 from hts_core.pipeline.distributions import distributions_of
-from hts_core.pipeline.fit import BaseFits, fit_models
-from hts_core.pipeline.fit_summary import fit_notes, models_table
+from hts_core.pipeline.fit import BaseFits, fit_models, fit_notes, models_table
 from hts_core.pipeline.jobs import FitJob
 from hts_core.pipeline.outcome import diagnostics_of, tables_of
 from hts_core.pipeline.plan import Plan, make_plan
 from hts_core.pipeline.reconcile import reconcile_fits
 from hts_core.pipeline.score import score_candidates
-from hts_core.reconciliation.learned.learners import EstimatorSpec
-from hts_core.reconciliation.learned.training_set import TrainingSet, learn
-from hts_core.registry.catalogue import Choice
-from hts_core.registry.custom import is_custom, module_of
-from hts_core.registry.methods import BASE, METHODS, Candidate
-from hts_core.registry.models import MODELS, gives_paths, within
-from hts_core.structure.aggregation import AGGREGATE
-from hts_core.structure.expression import ALL_LEVELS, TOTAL, Structure
-from hts_core.structure.labels import identify, one_row_of_each
+from hts_core.reconciliation.learners.estimators import EstimatorSpec
+from hts_core.reconciliation.learners.training_set import TrainingSet, learn
+from hts_core.registry import BASE, METHODS, MODELS, Candidate, Choice, gives_paths, is_custom, module_of, within
+from hts_core.structure import AGGREGATE, ALL_LEVELS, TOTAL, Structure, identify, one_row_of_each
 from hts_core.threads import cores
-
-__all__ = [
-    "AGGREGATE",
-    "ALL_LEVELS",
-    "AUTO",
-    "BASE",
-    "DAY",
-    "LONG_COLUMNS",
-    "MATRICES",
-    "METHODS",
-    "MODELS",
-    "OTHER",
-    "TOTAL",
-    "BaseFits",
-    "Calendar",
-    "Candidate",
-    "Changes",
-    "Choice",
-    "Decision",
-    "EstimatorSpec",
-    "FitJob",
-    "Fits",
-    "History",
-    "Panel",
-    "Plan",
-    "Regressors",
-    "Structure",
-    "TrainingSet",
-    "check_settings",
-    "combine_candidates",
-    "compare",
-    "cores",
-    "coverages_in",
-    "describe_change",
-    "diagnostics_of",
-    "distributions_of",
-    "errors_by_step",
-    "fit_models",
-    "fit_notes",
-    "gives_paths",
-    "has_spans",
-    "identify",
-    "interval_column",
-    "is_custom",
-    "learn",
-    "live_metrics",
-    "make_plan",
-    "models_table",
-    "module_of",
-    "one_row_of_each",
-    "outlier_notes",
-    "prepare",
-    "read_edition",
-    "read_published",
-    "read_regressors",
-    "reconcile_fits",
-    "score_candidates",
-    "score_published",
-    "tables_of",
-    "warm_up",
-    "within",
-]

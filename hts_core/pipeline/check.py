@@ -12,11 +12,10 @@ from hts_core.frames.regressors import Regressors, read_regressors
 from hts_core.history import History
 from hts_core.pipeline.constraints import Constraints
 from hts_core.pipeline.plan import Plan
-from hts_core.reconciliation.conflicts import refuse_conflicts
+from hts_core.reconciliation.constrained import refuse_conflicts
+from hts_core.reconciliation.dispatch import check_constraints, solve
 from hts_core.reconciliation.problem import GivenRows, Problem
-from hts_core.reconciliation.solve import check_constraints, solve
-from hts_core.registry.methods import METHODS, check_covariance_is_used
-from hts_core.registry.models import takes_regressors, within
+from hts_core.registry import METHODS, check_covariance_is_used, takes_regressors, within
 from hts_core.structure import Horizon
 from hts_core.temporal.methods import cycles_needed, too_few_cycles
 from hts_core.temporal.solving import TemporalProblem

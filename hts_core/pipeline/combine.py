@@ -7,12 +7,11 @@ from hts_core.arrays import Matrix
 from hts_core.config import Settings
 from hts_core.evaluation.actuals import Actuals, actuals_by_span
 from hts_core.evaluation.backtest import Forecasts
-from hts_core.evaluation.candidates import CandidateSet
 from hts_core.evaluation.evidence import node_weights
-from hts_core.evaluation.selection import Decision, choose
+from hts_core.evaluation.selection import CandidateSet, Decision, choose
 from hts_core.history import History
 from hts_core.pipeline.plan import Plan
-from hts_core.registry.methods import Candidate
+from hts_core.registry import Candidate
 
 
 @dataclass(frozen=True, eq=False)

@@ -9,7 +9,7 @@ from hts_core.frames.regressors import Regressors
 from hts_core.history import History
 from hts_core.models.fitting import Fits
 from hts_core.pipeline.jobs import FitJob
-from hts_core.reconciliation.learned.training_set import TrainingSet, learn_in_threads
+from hts_core.reconciliation.learners.training_set import TrainingSet, learn_in_threads
 from hts_core.threads import in_threads
 
 

@@ -9,14 +9,13 @@ from hts_core.arrays import Limits, Matrix
 from hts_core.errors import InputError
 from hts_core.frames.base_forecasts import GivenForecasts
 from hts_core.models.fitting import Fits
+from hts_core.reconciliation.dispatch import Coherent, solve
 from hts_core.reconciliation.problem import GivenRows, Problem
-from hts_core.reconciliation.solve import Coherent, solve
-from hts_core.registry.catalogue import Choice
-from hts_core.registry.methods import METHODS
+from hts_core.registry import METHODS, Choice
 from hts_core.structure import Horizon
 from hts_core.temporal.solving import TemporalProblem, solve_spans, solve_unrelated, summed
+from hts_core.uncertainty.bounds import cut_limits, implied_bounds
 from hts_core.uncertainty.calibration import normal_widths
-from hts_core.uncertainty.implied_bounds import cut_limits, implied_bounds
 from hts_core.uncertainty.moments import ForecastMoments
 
 

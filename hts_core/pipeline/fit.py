@@ -1,18 +1,25 @@
-"""Fit: every model at every origin and span, in batches that an executor runs."""
+"""Fit: every model at every origin and span, in batches that an executor runs, and an account of what was fitted."""
 
-from collections.abc import Mapping, Sequence
+import json
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import cache
 from itertools import pairwise, product
 from typing import Any
 
-from hts_core.config import Settings
+import pandas as pd
+
+from hts_core.config import ModelSettings, Settings
+from hts_core.frames.output import output_keys
 from hts_core.history import History
 from hts_core.models.fitting import Fits
 from hts_core.pipeline.executor import Executor
 from hts_core.pipeline.jobs import FitJob, Load
 from hts_core.pipeline.plan import Plan
-from hts_core.registry.models import MODELS, gives_paths, needs_parts
-from hts_core.structure import Hierarchy
+from hts_core.registry import MODELS, gives_paths, needs_parts
+from hts_core.registry.catalogue import Choice
+from hts_core.registry.models import takes_regressors
+from hts_core.structure import Hierarchy, describe_some
 from hts_core.temporal.fitting import ModelAtSpan
 
 # About a third of a second of ETS: long beside the cost of a task, short enough to share out evenly.
@@ -70,6 +77,17 @@ def run_jobs(
     return run([(n, replace(batch, parts=tuple(found[n]))) for n, batch in on_parts]) if on_parts else found
 
 
+def models_table(history: History, plan: Plan, settings: ModelSettings, fits: BaseFits) -> pd.DataFrame:
+    """A row per model, span and node: its keys and level, the model asked for, and `Fits.models`."""
+    return pd.concat([_labelled(history, *one) for one in _latest(plan, settings, fits)], ignore_index=True)
+
+
+def fit_notes(history: History, plan: Plan, settings: ModelSettings, fits: BaseFits) -> list[str]:
+    is_unused = settings.regressors is not None and not any(map(takes_regressors, settings.model_choices))
+    unused = ["None of the models uses the regressors; arima and regression can."] if is_unused else []
+    return [*unused, *_fallback_notes(history, _latest(plan, settings, fits))]
+
+
 def _batches(job: FitJob, nodes: int, fewest: int) -> list[FitJob]:
     """The `fewest` at least, unless they would be tiny. The cuts rarely move as a history grows, so fits are reused."""
     size = max(1, CELLS_IN_A_BATCH >> (job.origins[0] // job.at.span).bit_length())
@@ -77,3 +95,39 @@ def _batches(job: FitJob, nodes: int, fewest: int) -> list[FitJob]:
     size *= 4 if nodes >= 16 * size else 1
     count = 1 if MODELS.entry(job.at.model.name).panel else max(-(-nodes // size), min(fewest, -(-nodes // 16)))
     return [replace(job, start=a, stop=b) for a, b in pairwise(nodes * i // count for i in range(count + 1))]
+
+
+def _latest(plan: Plan, settings: ModelSettings, fits: BaseFits) -> Iterator[tuple[Choice, pd.DataFrame]]:
+    """Each model with its `Fits.models` at the end of the history, indexed by node, with any `span` first."""
+    for model in settings.model_choices:
+        by_span = {span: fits.at(model.label, plan.origins[-1], span).models for span in plan.horizon.spans}
+        yield model, pd.concat(by_span, names=["span"]).reset_index("span", drop=not plan.horizon.is_temporal)
+
+
+def _labelled(history: History, asked: Choice, models: pd.DataFrame) -> pd.DataFrame:
+    show = cache(history.calendar.show)
+
+    def as_dates(blocks: str, span: int) -> str:
+        return json.dumps([show(history.periods % span + span * at) for at in json.loads(blocks)])
+
+    nodes, spans = models.index.to_numpy(), models.get("span", [1] * len(models))
+    dates = [as_dates(*one) if isinstance(one[0], str) else None for one in zip(models["outliers"], spans, strict=True)]
+    level, outliers = history.hierarchy.node_levels.take(nodes), pd.array(dates, dtype="str")
+    columns = models.assign(level=level, asked=asked.label, outliers=outliers)[["level", "asked", *models.columns]]
+    keys = output_keys(history.hierarchy.labels, columns.columns).take(nodes)
+    return pd.concat([keys.reset_index(drop=True), columns.reset_index(drop=True)], axis=1)
+
+
+def _fallback_notes(history: History, fitted: Iterable[tuple[Choice, pd.DataFrame]]) -> list[str]:
+    """Models that fell back alike share a note."""
+    alike: dict[tuple[str, str], list[str]] = {}
+    for asked, models in fitted:
+        for (used, fallback), rows in models.groupby(["model", "fallback"]):
+            nodes = rows.index.unique().sort_values().to_numpy()
+            spans = f" at span {', '.join(map(str, rows['span'].unique()))}" if "span" in rows else ""
+            wanted, reason = (asked.name, fallback) if used == "zero" else fallback.split(": ", 1)
+            instead, change = ("", " with a change") if used == wanted else (f"{used} instead of ", "")
+            which = describe_some(history.hierarchy.labels, nodes)
+            around = f"{len(nodes):,} series use {instead}", f"{change}{spans} ({reason}): {which}."
+            alike.setdefault(around, []).append(asked.label if wanted == asked.name else wanted)
+    return [before + ", ".join(dict.fromkeys(labels)) + after for (before, after), labels in alike.items()]

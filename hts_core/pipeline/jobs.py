@@ -11,7 +11,7 @@ from hts_core.frames.regressors import Regressors
 from hts_core.history import History
 from hts_core.models.fitting import Fits, rolling_update, to_fits
 from hts_core.models.interface import Panel
-from hts_core.registry.models import takes_regressors
+from hts_core.registry import takes_regressors
 from hts_core.residuals import bootstrap_shocks
 from hts_core.temporal.fitting import ModelAtSpan
 

@@ -8,11 +8,13 @@ import pandas as pd
 
 from hts_core.config import Settings
 from hts_core.evaluation.selection import Decision
-from hts_core.frames.output import horizon_table, limit_columns
+from hts_core.frames.output import horizon_table, limit_columns, long_table
 from hts_core.history import History
 from hts_core.pipeline.combine import Combination
 from hts_core.pipeline.plan import Plan
-from hts_core.registry.methods import Candidate
+from hts_core.registry import Candidate
+from hts_core.structure import Horizon
+from hts_core.temporal.fitting import SpanFits
 from hts_core.uncertainty.distributions import Distributions
 
 
@@ -43,3 +45,17 @@ def diagnostics_of(decision: Decision, each: Mapping[Candidate, Mapping[str, Any
     notes = list(dict.fromkeys(note for member in members.values() for note in member["notes"]))
     numbers = {" + ".join(name): {k: v for k, v in found.items() if k != "notes"} for name, found in members.items()}
     return {"method": decision.method, "notes": notes, "members": numbers}
+
+
+def residuals_table(history: History, fits: SpanFits) -> pd.DataFrame:
+    each = [found.residuals if found.cycle_errors is None else found.cycle_errors for found in fits.by_span.values()]
+    before, errors = Horizon(each[-1].shape[1], fits.horizon.spans), np.hstack(each)
+    dates = history.calendar.dates(history.periods - before.periods, before.periods)[before.start]
+    table = long_table(
+        history.hierarchy.labels, dates, {"residual": errors}, before.span if before.is_temporal else None
+    )
+    has_row = ~np.isnan(errors)
+    # A node without any residual keeps one empty row, to tell it from a node that was forgotten.
+    for rows in (has_row[:, before.columns(span)] for span in before.spans):
+        rows[:, -1] |= ~rows.any(axis=1)
+    return table if has_row.all() else table[has_row.reshape(-1)].reset_index(drop=True)

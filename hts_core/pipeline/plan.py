@@ -2,11 +2,10 @@
 
 from dataclasses import dataclass
 
+from hts_core.arrays import MAX_CELLS
 from hts_core.config import Settings
 from hts_core.errors import InputError
-from hts_core.history import History
-from hts_core.history.origins import BacktestIndex, backtest_origins, refit_groups
-from hts_core.limits import MAX_CELLS
+from hts_core.history import BacktestIndex, History, backtest_origins, refit_groups
 from hts_core.structure import Horizon
 
 

@@ -1,7 +1,7 @@
 """Reconcile: every model's forecasts by every method, at every origin, with only what was known there."""
 
-from collections.abc import Collection, Mapping
-from dataclasses import dataclass, replace
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from itertools import product
 from typing import Any
 
@@ -11,17 +11,21 @@ from hts_core.arrays import Matrix
 from hts_core.config import Settings
 from hts_core.frames.covariance import read_covariance
 from hts_core.history import History
+from hts_core.models.fitting import Fits
 from hts_core.pipeline.constraints import Constraints
 from hts_core.pipeline.executor import Executor
-from hts_core.pipeline.fit import BaseFits
+from hts_core.pipeline.fit import BaseFits, run_jobs
+from hts_core.pipeline.jobs import FitJob
 from hts_core.pipeline.plan import Plan
-from hts_core.pipeline.training import ModelRows
-from hts_core.reconciliation.problem import Problem
-from hts_core.reconciliation.solve import Coherent, solve
-from hts_core.registry.catalogue import Choice
-from hts_core.registry.methods import BASE, Candidate
-from hts_core.temporal.fitting import SpanFits
+from hts_core.reconciliation.dispatch import Coherent, solve
+from hts_core.reconciliation.learners.training_set import TrainingSet
+from hts_core.reconciliation.problem import Problem, Training
+from hts_core.registry import BASE, Candidate, Choice
+from hts_core.structure import Horizon
+from hts_core.temporal.fitting import ModelAtSpan, SpanFits
 from hts_core.temporal.solving import solve_origins
+
+DEFAULT_WINDOW = 36
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,6 +85,46 @@ def reconcile_fits(history: History, plan: Plan, settings: Settings, fits: BaseF
                     notes = [*coherent.diagnostics["notes"], *unused]
                     diagnostics[model.label, name] = {**coherent.diagnostics, "notes": notes}
     return Candidates(forecasts, diagnostics)
+
+
+@dataclass(frozen=True, eq=False)
+class ModelRows:
+    """What learned methods train on: a model's past forecasts. `one_step` keeps them for later origins too."""
+
+    history: History
+    executor: Executor
+    model: Choice
+    values: Matrix
+    residuals: Matrix
+    one_step: dict[int, Matrix] = field(default_factory=dict)
+
+    def past_forecasts(self, training: Training, window: int | None) -> tuple[Matrix, list[str]]:
+        origin, season = self.values.shape[1], self.history.season
+        if training == "fitted":
+            return self.values - self.residuals, []
+        if training == "refitted":
+            start = max(origin - (window or max(DEFAULT_WINDOW, 3 * season)), 0)
+            [fits] = self._fit([(start, origin)])
+            return self.values - fits.residuals, []
+        # A model fitted on less than two seasons is not the one whose forecasts are to be reconciled.
+        periods = range(max(origin - (window or DEFAULT_WINDOW), min(2 * season, origin // 2), 3), origin)
+        new = [period for period in periods if period not in self.one_step]
+        for period, fits in zip(new, self._fit([(0, period) for period in new]), strict=True):
+            self.one_step[period] = np.where(np.isnan(fits.residuals).all(axis=1), np.nan, fits.forecasts[:, 0])
+        past = np.full(self.values.shape, np.nan)
+        for period in periods:
+            past[:, period] = self.one_step[period]
+        return past, []
+
+    def learn(self, training_set: TrainingSet) -> Matrix:
+        return self.executor.learn(training_set)
+
+    def _fit(self, windows: Sequence[tuple[int, int]]) -> Iterator[Fits]:
+        """One step ahead from each window of periods, which runs from its first number up to its second."""
+        at = ModelAtSpan.of(self.history, Horizon(1), 1, self.model)
+        jobs = [FitJob("rows", at, (origin,), since=start) for start, origin in windows]
+        found = run_jobs(self.history.hierarchy, jobs, self.executor, with_parts=False)
+        return (self.executor.load(handles) for [handles] in found)
 
 
 def _models_and_methods(candidates: Collection[Candidate]) -> tuple[list[str], list[str]]:

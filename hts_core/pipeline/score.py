@@ -10,7 +10,7 @@ from hts_core.evaluation.selection import AUTO
 from hts_core.history import History
 from hts_core.pipeline.combine import Combination
 from hts_core.pipeline.plan import Plan
-from hts_core.registry.methods import BASE, Candidate
+from hts_core.registry import BASE, Candidate
 from hts_core.uncertainty.distributions import BacktestIntervals, Distributions
 
 

@@ -12,7 +12,7 @@ from pydantic import AfterValidator, Field, PositiveInt
 from hts_core.arrays import Vector, ratio
 from hts_core.errors import InputError
 from hts_core.frames.nodes import by_node, plain_option
-from hts_core.reconciliation.optimum import optimum
+from hts_core.reconciliation.constrained import optimum
 from hts_core.reconciliation.problem import Problem, Solution
 from hts_core.reconciliation.weights import Weights, weighted
 

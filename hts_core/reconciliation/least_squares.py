@@ -1,18 +1,23 @@
-"""Generalised least squares, under six covariances (Wickramasuriya, Athanasopoulos and Hyndman, 2019).
+"""Generalised least squares, under several covariances (Wickramasuriya, Athanasopoulos and Hyndman, 2019).
 
 Residuals are not centred unless `center` is set, and covariances are divided by their number.
 """
 
 from dataclasses import replace
+from typing import Annotated
 
 import numpy as np
+from pydantic import Field, PositiveInt
 
-from hts_core.arrays import LEAST_SHRINKAGE, DiagonalPlusLowRank
+from hts_core.arrays import LEAST_SHRINKAGE, DiagonalPlusLowRank, ratio
+from hts_core.reconciliation.constrained import optimum
 from hts_core.reconciliation.covariance.cycles import CycleErrors, in_every_block
 from hts_core.reconciliation.covariance.sample import ErrorSample, error_sample, shrunk_covariance
-from hts_core.reconciliation.optimum import optimum
 from hts_core.reconciliation.problem import Problem, Solution
 from hts_core.reconciliation.solvers.projection import SingularCovariance
+from hts_core.residuals import local_sizes
+
+_CLIP = 3.0
 
 
 def ols(problem: Problem) -> Solution:
@@ -57,6 +62,27 @@ def mint_custom(problem: Problem) -> Solution:
     is_singular = (covariance.diagonal < 1.001 * LEAST_SHRINKAGE * covariance.variances).any()
     note = f"The covariance is singular, so {LEAST_SHRINKAGE:g} of each variance was added to its diagonal."
     return optimum(problem, in_every_block(problem, by_span)).solution([note] if is_singular else [])
+
+
+def mint_local(problem: Problem, *, half_life: Annotated[float, Field(ge=1)] | None = None) -> Solution:
+    """Correlations come from all residuals, each over its local size and clipped; variances from the latest."""
+    residuals = problem.need_residuals()
+    sizes = local_sizes(residuals, half_life)
+    scaled = np.clip(ratio(residuals, sizes, 0.0), -_CLIP, _CLIP) * sizes[:, -1:]
+    return mint_shrink(replace(problem, residuals=np.where(np.isnan(residuals), np.nan, scaled)))
+
+
+def mint_summed(problem: Problem, *, periods: PositiveInt = 3) -> Solution:
+    """`mint_local` on running sums of the residuals.
+
+    A forecast some steps ahead suffers the errors of several periods, so one that persists matters more than noise.
+    """
+    residuals = problem.need_residuals()
+    filled = np.nan_to_num(residuals)
+    sums = filled.copy()
+    for lag in range(1, min(periods, filled.shape[1])):
+        sums[:, lag:] += filled[:, :-lag]
+    return mint_local(replace(problem, residuals=np.where(np.isnan(residuals), np.nan, sums)))
 
 
 def _shrunk(problem: Problem, sample: ErrorSample) -> Solution:

@@ -10,20 +10,20 @@ import numpy as np
 from hts_core.arrays import DiagonalPlusLowRank, Mask, Matrix, Vector
 from hts_core.errors import InputError
 from hts_core.frames.bounds import Bounds
-from hts_core.reconciliation.learned.training_set import TrainingSet, learn_in_threads
+from hts_core.reconciliation.learners.training_set import TrainingSet, learn_in_threads
 from hts_core.structure import Hierarchy
 
 Training = Literal["fitted", "rolling", "refitted"]
 
 
 class Trainer(Protocol):
-    """What a learned method asks of its caller, which alone has the base model and the workers."""
+    """What a learned method asks of its caller, which alone has the base model and the executor."""
 
     def past_forecasts(self, training: Training, window: int | None) -> tuple[Matrix, list[str]]:
         """Base forecasts in the shape of the problem's history, NaN where there are none; and notes."""
 
     def learn(self, training_set: TrainingSet) -> Matrix:
-        """The forecasts of all the lesson's leaves."""
+        """The forecasts of all the training set's leaves."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -103,7 +103,7 @@ class Solution:
 
 @dataclass(frozen=True)
 class GivenRows:
-    """Past forecasts that came with the base forecasts. They are lined up only if a method asks."""
+    """Past forecasts that came with the base forecasts. They are aligned only if a method asks."""
 
     rows: Callable[[], Matrix]
 

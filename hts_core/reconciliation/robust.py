@@ -11,13 +11,13 @@ from pydantic import Field
 
 from hts_core.arrays import DiagonalPlusLowRank, Matrix, ratio
 from hts_core.errors import some
-from hts_core.reconciliation.optimum import optimum
+from hts_core.reconciliation.constrained import optimum
 from hts_core.reconciliation.problem import Problem, Solution
 from hts_core.reconciliation.solvers.absolute import least_absolute
 from hts_core.reconciliation.solvers.huber import ScaleRule, huber, median_scale, proposal_2
 from hts_core.reconciliation.solvers.program import Program
 from hts_core.reconciliation.weights import Weights, weighted
-from hts_core.structure.labels import describe
+from hts_core.structure import describe
 
 Threshold = Annotated[float, Field(gt=0, allow_inf_nan=False)]
 _LISTED = 10

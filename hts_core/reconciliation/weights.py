@@ -10,7 +10,7 @@ from hts_core.errors import InputError, suggest
 from hts_core.frames.nodes import by_node, plain_option
 from hts_core.reconciliation.covariance.cycles import CycleErrors
 from hts_core.reconciliation.problem import Problem
-from hts_core.structure.labels import describe
+from hts_core.structure import describe
 
 _NAMES = ("equal", "structural", "variance", "covariance")
 

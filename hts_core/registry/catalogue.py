@@ -63,6 +63,9 @@ class Catalogue(Generic[Declared]):
             raise InputError(f"Name at least one {self.kind}.")
         return tuple(choice.named for choice in choices.values())
 
+    def summary(self, name: str) -> str:
+        return (self.function(name).__doc__ or "").partition("\n")[0]
+
     def function(self, name: str) -> Callable[..., Any]:
         module, _, function = self.entry(name).function.partition(":")
         return getattr(import_module(f"hts_core.{module}"), function)

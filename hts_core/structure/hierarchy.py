@@ -9,9 +9,8 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from hts_core.arrays import Indices, Mask, Matrix, Sparse
+from hts_core.arrays import MAX_NODES, Indices, Mask, Matrix, Sparse
 from hts_core.errors import InputError
-from hts_core.limits import MAX_NODES
 from hts_core.structure.expression import Structure
 from hts_core.structure.horizon import Horizon
 from hts_core.structure.labels import containment, describe, identify, locate, patterns

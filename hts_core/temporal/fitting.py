@@ -11,8 +11,7 @@ from hts_core.history import Calendar, History
 from hts_core.models.fitting import Fits, rolling_update, to_fits
 from hts_core.models.interface import Context, Panel
 from hts_core.models.local.series import UNSEEN
-from hts_core.registry.catalogue import Choice, Named
-from hts_core.registry.models import MODELS, as_choice, members
+from hts_core.registry import MODELS, Choice, Named, as_choice, members
 from hts_core.structure import Horizon
 
 # The options that any model takes, and that therefore outlast a change of model.

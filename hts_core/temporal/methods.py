@@ -13,14 +13,12 @@ from pydantic import Field
 
 from hts_core.arrays import DiagonalPlusLowRank, Matrix, mean_of_known, ratio
 from hts_core.errors import InputError
+from hts_core.reconciliation.constrained import optimum
 from hts_core.reconciliation.covariance.cycles import FEW_CYCLES, CycleErrors, in_every_block
 from hts_core.reconciliation.covariance.sample import ErrorSample, shrunk_covariance
-from hts_core.reconciliation.optimum import optimum
 from hts_core.reconciliation.problem import Problem, Solution
-from hts_core.registry.catalogue import Choice
-from hts_core.registry.methods import METHODS
-from hts_core.structure import Horizon
-from hts_core.structure.labels import describe_some
+from hts_core.registry import METHODS, Choice
+from hts_core.structure import Horizon, describe_some
 from hts_core.temporal.glasso import glasso
 
 Lambda = Annotated[float, Field(ge=0, le=1)] | Literal["auto"]

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.special import ndtri, stdtrit
 
 from hts_core.arrays import Indices, Matrix, Vector, mean_of_known
-from hts_core.history.origins import BacktestIndex
+from hts_core.history import BacktestIndex
 
 # The evidence at which a backtest counts as much as what it corrects.
 _EVEN = 8.0

@@ -8,12 +8,12 @@ import numpy as np
 
 from hts_core.arrays import ROUNDING, Limits, Matrix, Vector, ratio
 from hts_core.config import UncertaintySettings
-from hts_core.history.origins import BacktestIndex
+from hts_core.history import BacktestIndex
 from hts_core.reconciliation.problem import Problem
-from hts_core.registry.methods import BASE, Candidate
+from hts_core.registry import BASE, Candidate
 from hts_core.structure import Hierarchy
+from hts_core.uncertainty.bounds import cut_limits, implied_bounds
 from hts_core.uncertainty.calibration import Calibration, normal_widths
-from hts_core.uncertainty.implied_bounds import cut_limits, implied_bounds
 from hts_core.uncertainty.moments import ForecastMoments
 from hts_core.uncertainty.paths import sample_paths
 

@@ -8,9 +8,9 @@ import numpy as np
 
 from hts_core.arrays import Matrix, mean_of_known, ratio
 from hts_core.models.fitting import Fits
+from hts_core.reconciliation.dispatch import solve
 from hts_core.reconciliation.problem import Problem
-from hts_core.reconciliation.solve import solve
-from hts_core.registry.catalogue import Choice
+from hts_core.registry import Choice
 from hts_core.residuals import MOST_RESIDUALS
 from hts_core.structure import Hierarchy, Horizon
 

@@ -8,9 +8,9 @@ from scipy import fft
 
 from hts_core.arrays import Matrix, ratio
 from hts_core.errors import InputError
+from hts_core.reconciliation.dispatch import solve
 from hts_core.reconciliation.problem import Problem
-from hts_core.reconciliation.solve import solve
-from hts_core.registry.catalogue import Choice
+from hts_core.registry import Choice
 from hts_core.residuals import FEWEST_RESIDUALS, bootstrap_shocks, local_shocks, standardized
 from hts_core.structure import Horizon
 from hts_core.temporal.solving import TemporalProblem, solve_spans

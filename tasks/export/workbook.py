@@ -83,13 +83,13 @@ def _fill(book: Any, page: Any, sheet: Sheet, table: pd.DataFrame) -> None:
     date_headings, widths = iter(dates.values), []
     for at, (name, column) in enumerate(zip(table.columns, columns, strict=True)):
         if is_date[at]:
-            heading, shown, room = next(date_headings), dates.number_format, dates.width
+            heading, shown, width = next(date_headings), dates.number_format, dates.width
         else:
-            heading, shown, room = str(name), "@", len(str(name))
+            heading, shown, width = str(name), "@", len(str(name))
         is_wrapped = sheet.is_prose and at == len(columns) - 1
         style = book.add_format({"num_format": column.number_format, "text_wrap": is_wrapped, "valign": "top"})
         # A heading needs room for its filter's button.
-        widths.append(2 * _WIDEST if is_wrapped else min(_WIDEST, max(column.width + 2, room + 4)))
+        widths.append(2 * _WIDEST if is_wrapped else min(_WIDEST, max(column.width + 2, width + 4)))
         page.set_column(at, at, widths[-1], style)
         aligned = {"align": "left"} if column.is_text else {"align": "right", "indent": 2}
         write_heading = page.write_string if shown == "@" else page.write_number

@@ -1,4 +1,4 @@
-"""The backtest's accuracy table as a leaderboard, a heat map and the intervals' coverage."""
+"""The backtest as a leaderboard, a heat map, the intervals' coverage and Nemenyi's diagram of ranks."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -7,10 +7,12 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from hts_core.errors import counted
 from hts_core.pipeline import ALL_LEVELS, BASE, Candidate, Decision, interval_column
 from tasks.report.data import ReportData
 from tasks.report.wording import UNDEFINED, candidate_name, figure, percent
 
+_ALPHA = 0.05
 _HEAT_COLUMNS = 24
 
 
@@ -36,9 +38,9 @@ def _share(value: float) -> str:
 MEASURES = (
     Measure("rmsse", "RMSSE", "RMSE over that of repeating the last season, so that all series count alike.", _scaled),
     Measure("mase", "MASE", "MAE over that of repeating the last season, so that all series count alike.", _scaled),
-    Measure("mape", "MAPE", "The average miss as a share of the actual value.", _share),
-    Measure("mae", "MAE", "The average miss, in the data's units. Large series count most."),
-    Measure("rmse", "RMSE", "Like MAE, but large misses weigh more."),
+    Measure("mape", "MAPE", "The average error as a share of the actual value.", _share),
+    Measure("mae", "MAE", "The average error, in the data's units. Large series count most."),
+    Measure("rmse", "RMSE", "Like MAE, but large errors weigh more."),
     Measure("crps", "CRPS", "Like MAE, but of the whole range of outcomes that the forecast allows."),
     Measure("rel_rmse", "Against base", "How reconciling changed the model's RMSE. Below zero is a gain.", _change),
 )
@@ -127,3 +129,45 @@ def coverage(report: ReportData) -> dict[str, Any] | None:
         for level, title in report.level_titles.items()
     ]
     return {"aims": list(columns), "rows": rows}
+
+
+def ranking(report: ReportData) -> dict[str, Any] | None:
+    """Rows from the best mean rank down. `left` and `length` place a row's bar, in percent of the diagram."""
+    table, decision = report.rows(report.significance), report.outcome.decision
+    table = table[(table["level"] == ALL_LEVELS) & table["critical_distance"].notna()]
+    if table.empty or table["series"].iloc[0] < 2:
+        return None
+    records = table.sort_values("mean_rank", kind="stable").to_dict("records")
+    best, distance, p_value = (records[0][name] for name in ("mean_rank", "critical_distance", "friedman_p_value"))
+    extent = records[-1]["mean_rank"] - best + distance
+    rows = [
+        {
+            "name": candidate_name(row["model"], row["method"]),
+            "mark": mark_of((row["model"], row["method"]), decision),
+            "rank": row["mean_rank"],
+            "is_tied": p_value >= _ALPHA or row["mean_rank"] - best <= distance,
+            "is_scored_as": (row["model"], row["method"]) == decision.scored_as,
+            "left": round(100 * (row["mean_rank"] - best) / extent, 2),
+        }
+        for row in records
+    ]
+    return {
+        "rows": rows,
+        "series": records[0]["series"],
+        "distance": distance,
+        "length": round(100 * distance / extent, 2),
+        "verdict": _verdict(rows, p_value),
+    }
+
+
+def _verdict(rows: list[dict[str, Any]], p_value: float) -> str:
+    test = "Friedman's test: " + ("p < 0.001" if p_value < 0.001 else f"p = {p_value:.3f}")
+    if p_value >= _ALPHA:
+        return f"The differences could all be chance ({test})."
+    tied = sum(row["is_tied"] for row in rows) - 1
+    others = f"{counted(tied, 'other')} cannot be told apart from it" if tied else "all others are clearly behind"
+    text = f"The candidates do differ ({test}). The best rank is that of {rows[0]['name']}, and {others}."
+    published = next((row for row in rows[1:] if row["is_scored_as"]), None)
+    if published and tied:
+        text += f" The published forecast is {'one' if published['is_tied'] else 'not one'} of them."
+    return text

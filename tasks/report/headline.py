@@ -54,7 +54,7 @@ def _error(report: ReportData) -> KeyFigure | None:
     if np.isnan(mae):
         return None
     is_custom = report.outcome.history.hierarchy.is_custom
-    title = f"Average miss of {report.name(report.total) if is_custom else 'the total'}"
+    title = f"Average error of {report.name(report.total) if is_custom else 'the total'}"
     # A share of values that are zero, or that change sign, says little.
     past = report.past(slice(report.total, report.total + 1), report.recent)
     if np.isnan(mape) or ((past <= 0).any() and (past >= 0).any()):

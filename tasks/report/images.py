@@ -10,9 +10,8 @@ from matplotlib.axes import Axes
 from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 from matplotlib.figure import Figure
 
-from tasks.report.accuracy import Board, heat_map, leaderboard
+from tasks.report.accuracy import Board, heat_map, leaderboard, ranking
 from tasks.report.data import ReportData
-from tasks.report.ranks import ranking
 
 _INK, _BLUE, _AMBER, _GREY = "#27313d", "#1763a8", "#b86e00", "#aab4c0"
 _TEXT: dict[str, Any] = {"fontsize": 9, "color": _INK, "parse_math": False}

@@ -14,13 +14,12 @@ from hts_core.arrays import Indices
 from hts_core.errors import counted
 from hts_core.pipeline import Candidate
 from tasks.report import series, wording
-from tasks.report.accuracy import coverage, heat_map, leaderboard
+from tasks.report.accuracy import coverage, heat_map, leaderboard, ranking
 from tasks.report.checks import data_checks
 from tasks.report.data import ReportData
 from tasks.report.headline import key_figures
 from tasks.report.movers import movers
-from tasks.report.packing import deflated
-from tasks.report.ranks import ranking
+from tasks.report.series import deflated
 from tasks.report.track import track_record
 from tasks.results import Checked
 

@@ -1,5 +1,7 @@
-"""The series that the page can chart: which they are, their labels and their numbers."""
+"""The series that the page can chart, their labels, and their numbers as `assets/unpack.js` reads them."""
 
+import base64
+import zlib
 from collections.abc import Sequence
 from typing import Any
 
@@ -8,9 +10,9 @@ import pandas as pd
 
 from hts_core.arrays import Indices, Matrix
 from tasks.report.data import ReportData
-from tasks.report.packing import packed
 from tasks.report.wording import figure, percent
 
+_ABSENT = np.iinfo(np.int32).min
 MOST_SERIES = 20_000
 MOST_NUMBERS = 12_000_000
 # More than the recent history is carried while that comes to no more than these.
@@ -25,12 +27,12 @@ def charted(reports: Sequence[ReportData]) -> Indices:
     report = reports[0]
     hierarchy = report.outcome.history.hierarchy
     per_node = sum(each.recent + each.steps * (2 + 2 * len(each.limits)) for each in reports)
-    room = max(1, min(MOST_SERIES, MOST_NUMBERS // per_node))
-    is_whole = (np.cumsum(np.bincount(hierarchy.level)) <= room)[hierarchy.level]
+    most = max(1, min(MOST_SERIES, MOST_NUMBERS // per_node))
+    is_whole = (np.cumsum(np.bincount(hierarchy.level)) <= most)[hierarchy.level]
     # Measured so, no node is smaller than one of its parts, and the tree has no holes.
     size = hierarchy.volumes(report.published).sum(axis=1)
     size[report.total] = np.inf
-    return np.sort(np.argsort(np.where(is_whole, -np.inf, -size), kind="stable")[:room])
+    return np.sort(np.argsort(np.where(is_whole, -np.inf, -size), kind="stable")[:most])
 
 
 def tree(report: ReportData, nodes: Indices) -> dict[str, Any]:
@@ -67,14 +69,14 @@ def numbers(report: ReportData, nodes: Indices, models: pd.DataFrame) -> tuple[d
         "dates": list(report.dates(blocks).strftime("%Y-%m-%d %H:%M:%S")),
         "periods": report.periods(blocks),
         "forms": [form.fillna("").iloc[nodes].tolist() for form in used],
-        "misses": [_miss(mae, mape) for mae, mape in zip(scores["mae"], scores["mape"], strict=True)],
+        "errors": [_error(mae, mape) for mae, mape in zip(scores["mae"], scores["mape"], strict=True)],
     }
     # Very wide intervals must not cost the rest its digits.
     main = blocks + 2 * report.steps
     return layout, [packed(values[first : first + BATCH], main) for first in range(0, len(nodes), BATCH)]
 
 
-def _miss(mae: float, mape: float) -> str:
+def _error(mae: float, mape: float) -> str:
     if np.isnan(mae):
         return ""
     return figure(mae) if np.isnan(mape) else f"{figure(mae)} ({percent(mape)})"
@@ -91,3 +93,27 @@ def _past(report: ReportData, nodes: Indices, blocks: int) -> Matrix:
     width = max(1, 4_000_000 // report.outcome.history.periods)
     groups = np.split(nodes, np.flatnonzero(np.diff(nodes // width)) + 1)
     return np.vstack([report.past(slice(group[0], group[-1] + 1), blocks)[group - group[0]] for group in groups])
+
+
+def deflated(data: bytes) -> str:
+    return base64.b64encode(zlib.compress(data, 4)).decode()
+
+
+def packed(values: Matrix, main: int) -> str:
+    """Each row as its number of decimals, then its values as whole numbers.
+
+    A row keeps its whole numbers and four digits of the range of its first `main` values, but at most nine digits.
+    Neighbours differ little, so with the differences' bytes sorted by rank, the higher ones compress to nothing.
+    """
+    known = np.isfinite(values)
+    counts = known & (np.arange(values.shape[1]) < main)
+    highest, lowest = np.max(values, 1, where=counts, initial=-np.inf), np.min(values, 1, where=counts, initial=np.inf)
+    size = np.max(np.abs(values), 1, where=known, initial=0.0)
+    size[size < 1e-290] = 1000.0
+    extent = np.where(highest - lowest > 1e-9 * size, highest - lowest, size)
+    decimals = np.minimum(np.maximum(3 - np.floor(np.log10(extent)), 0), 8 - np.floor(np.log10(size)))[:, None]
+    whole = np.where(known, np.rint(values * 10.0**decimals), _ABSENT)
+    steps = np.diff(np.hstack([decimals, whole]), prepend=0).astype(np.int64).astype(np.int32)
+    # Zigzag coding: small steps either way become small numbers without a sign.
+    unsigned = ((steps << 1) ^ (steps >> 31)).astype("<i4")
+    return deflated(unsigned.reshape(-1, 1).view(np.uint8).T.tobytes())

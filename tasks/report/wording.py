@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import pandas as pd
 
-from hts_core.pipeline import DAY, Calendar
+from hts_core.pipeline import DAY, METHODS, MODELS, Calendar
 
 UNDEFINED = "–"
 
@@ -101,7 +101,8 @@ def explained(label: str) -> str | None:
     """What a model or a method does. None for a user's own."""
     name = label.partition("(")[0]
     by_start = (text for start, text in _METHODS.items() if name.startswith(start) and ":" not in name)
-    return _MODELS.get(name) or _OWN.get(name) or next(by_start, None)
+    table = next((table for table in (MODELS, METHODS) if name in table.entries), None)
+    return _MODELS.get(name) or _OWN.get(name) or next(by_start, None) or (table.summary(name) if table else None)
 
 
 def period_word(calendar: Calendar) -> str:

@@ -2,16 +2,20 @@
 
 from dataclasses import asdict
 
-from data_lake.lake import Record
-from hts_core.pipeline import diagnostics_of, models_table
+import pandas as pd
+
+from data_lake.lake import Lake, Record
+from hts_core.arrays import Matrix
+from hts_core.pipeline import History, diagnostics_of, interval_column, models_table
+from tasks.export import read_accuracy
 from tasks.export.runs import export_run
-from tasks.results import Checked, Evaluated, Fitted, Published, Reconciled
+from tasks.report.data import Outcome, reports_by_span
+from tasks.results import Checked, Evaluated, Fitted, Monitored, Published, Reconciled
 from tasks.run import Run, stage
 from tasks.run_records import now
 from tasks.stage_records import PUBLISHED, digest_of
 from tasks.stages.monitoring import monitor
-from tasks.stages.reporting import outcome_of, save_report
-from tasks.stored import HistoryRef, base_fits
+from tasks.stored import HistoryRef, base_fits, load_matrix
 
 
 @stage
@@ -23,7 +27,7 @@ def publish(run: Run, checked: Checked, fitted: Fitted, reconciled: Reconciled, 
 
     def compute() -> Published:
         history = HistoryRef.of(lake, checked).load()
-        outcome = outcome_of(run, history, checked, evaluated)
+        outcome = _outcome(run, history, checked, evaluated)
         models = models_table(history, checked.plan, run.spec, base_fits(lake, fitted))
         monitored = monitor(run, history, outcome.published[:, checked.plan.horizon.columns(1)], earlier)
         report, summary, plots = save_report(run, checked, evaluated, outcome, models, monitored)
@@ -64,3 +68,54 @@ def _before(log: list[Record], content: str, run_id: str) -> list[Record]:
         if log[at]["content"] == content and (at == len(log) - 1 or log[at]["run_id"] == run_id):
             return log[:at]
     return log
+
+
+def _outcome(run: Run, history: History, checked: Checked, evaluated: Evaluated) -> Outcome:
+    table = run.lake.read_table(evaluated.tables["forecasts"])
+
+    def matrix(column: str) -> Matrix:
+        return table[column].to_numpy().reshape(checked.nodes, -1)
+
+    limits = {at: (matrix(interval_column("lo", at)), matrix(interval_column("hi", at))) for at in run.spec.intervals}
+    base, accuracy = load_matrix(run.lake, evaluated.base), read_accuracy(run.lake, evaluated.tables["accuracy"])
+    return Outcome(history, checked.plan, evaluated.decision, matrix("forecast"), base, limits, accuracy)
+
+
+def save_report(
+    run: Run, checked: Checked, evaluated: Evaluated, outcome: Outcome, models: pd.DataFrame, monitored: Monitored
+) -> tuple[str, str, dict[str, str]]:
+    """`models` has a row per model and node. Returns the keys of the page, of the summary, and of each plot."""
+    # Slow to import, and a run that reuses its publication never gets here.
+    from tasks.report.images import images
+    from tasks.report.page import PageContent, render_page
+    from tasks.report.summary import summary
+    from tasks.report.track import MOST_RUNS
+
+    lake, spec, scores, told = run.lake, run.spec, evaluated.tables, run.record.adding(monitored)
+    significance = lake.read_table(scores["significance"]).to_pandas()
+    reports = reports_by_span(outcome, significance, _scores_of(lake, scores["accuracy_by_series"], outcome))
+    earlier = list(monitored.track_record.items())[-MOST_RUNS:]
+    content = PageContent(
+        name=spec.name,
+        description=spec.description,
+        checked=checked,
+        candidates=evaluated.candidates,
+        warnings=told.warnings,
+        notes=told.notes,
+        monitoring=monitored.notes,
+        models=models,
+        scored={run_id: lake.read_table(key).to_pandas() for run_id, key in earlier},
+    )
+    return (
+        lake.save(PUBLISHED, render_page(reports, content).encode(), ".html"),
+        lake.save(PUBLISHED, summary(spec.name, reports[0], told.warnings).encode(), ".md"),
+        {name: lake.save(PUBLISHED, image, ".png") for name, image in images(reports[0]).items()},
+    )
+
+
+def _scores_of(lake: Lake, key: str, outcome: Outcome) -> pd.DataFrame:
+    """The published forecast's by series. The whole table has a row for every candidate too, and can be large."""
+    columns = "mae, mape, span" if outcome.plan.horizon.is_temporal else "mae, mape"
+    with lake.connect() as connection:
+        query = f"SELECT {columns} FROM {lake.scan(key)} WHERE model = ? AND method = ?"
+        return connection.execute(query, outcome.decision.scored_as).df()

@@ -69,7 +69,7 @@ def test_every_model_does_too(case, missing):
 def test_zero_stays_zero_through_the_tables(method, with_history):
     history = history_of(["g", "s"], CASES["everything"])
     fit = hts_core.fit_base(history, "g/s", 3)
-    needs_history = with_history or method.startswith(("top_down_gs", "ml_"))
+    needs_history = with_history or method.startswith(("top_down_gs", "ml_", "erm"))
     result = hts_core.reconcile(
         fit.forecasts,
         "g/s",

@@ -14,7 +14,7 @@ from hts_core.frames.base_forecasts import read_forecasts
 from hts_core.frames.covariance import read_covariance
 from hts_core.frames.output import long_table
 from hts_core.pipeline.external import problem_of
-from hts_core.reconciliation.solve import solve
+from hts_core.reconciliation.dispatch import solve
 from hts_core.registry.methods import METHODS
 from hts_core.registry.models import MODELS
 from tests.hts_core.samples import (
@@ -109,7 +109,9 @@ def test_forecasts_add_up_whatever_the_row_order_and_the_units(method, cases):
         np.testing.assert_allclose(case.scaled(method).forecast / case.unit, plain.forecast, rtol=1e-7)
 
 
-@pytest.mark.parametrize("method", [name for name in METHODS.entries if not name.startswith(("top_down_gs", "ml_"))])
+@pytest.mark.parametrize(
+    "method", [name for name in METHODS.entries if not name.startswith(("top_down_gs", "ml_", "erm"))]
+)
 def test_forecasts_that_add_up_already_are_left_as_they_are(method, cases):
     for case in cases:
         np.testing.assert_allclose(case.coherent(method).forecast, case.sums, rtol=1e-9)

@@ -77,3 +77,7 @@ def test_no_stage_runs_mathematics_that_its_key_leaves_out(tmp_path, sales, monk
         core = {Path(name) for name in ran[stage] if Path(name).is_relative_to(ROOT / "hts_core")}
         assert core
         assert core - code_versions.stage_files(stage) == set(), stage
+
+
+def test_every_module_that_a_key_names_exists():
+    assert [name for names in code_versions._CODE.values() for name in names if not code_versions._source(name)] == []

@@ -7,7 +7,7 @@ from tests.tasks.runs import new_run
 
 @pytest.fixture
 def hook(monkeypatch):
-    monkeypatch.setattr(notify, "PAUSES", (0, 0))
+    monkeypatch.setattr(notify, "FIRST_PAUSE_SECONDS", 0)
     with web_server() as server:
         monkeypatch.setenv(notify.VARIABLE, f"{server.url}/s3cret")
         yield server

@@ -5,7 +5,7 @@ import pandas as pd
 
 from tasks import tracking
 from tasks.mlflow_metrics import logged_scores
-from tests.tasks.runs import run_stages
+from tests.tasks.runs import new_run, run_stages
 
 MAIN = [prefix + name for prefix in ("", "rel_") for name in ("rmse", "mae", "mape", "mase")]
 
@@ -52,3 +52,16 @@ def test_of_many_candidates_a_run_that_found_nothing_new_logs_only_the_published
         children.append([call.args[3] for call in client.create_run.call_args_list if len(call.args) == 4])
     assert len(children[0]) == 16
     assert children[1] == ["naive + bottom_up", "naive + base"]
+
+
+def test_a_failure_that_does_not_stop_the_run_is_in_its_log_without_secrets(tmp_path, sales, monkeypatch, capsys):
+    def down(workspace):
+        raise OSError("https://me:pw@example.invalid/api is down")
+
+    run = new_run(tmp_path, sales())
+    monkeypatch.setattr(tracking, "open_client", down)
+    with run.recorded(), tracking.tracked(run):
+        pass
+    log = (run.workspace.runs / f"{run.record.run_id}.log").read_text()
+    assert "WARNING Showing the run in MLflow failed: https://example.invalid/api is down" in log
+    assert (run.record.status, capsys.readouterr().err) == ("completed", "")

@@ -11,7 +11,7 @@ import httpx
 
 from data_lake.errors import SourceError
 from data_lake.sources.web.cache import Slot
-from data_lake.sources.web.failures import Setback
+from data_lake.sources.web.failures import TransientError
 from data_lake.sources.web.settings import WebSettings
 
 PAGE = re.compile(rb"<(!doctype\s+html|!--|\?xml|(html|head|body|script|title|meta|div|h1)[\s>])", re.I)
@@ -41,9 +41,9 @@ class Receiver:
         with target.open("rb") as stream:
             start = stream.read(4096).removeprefix(b"\xef\xbb\xbf").lstrip()
         if not start and target.stat().st_size < 4096:
-            raise Setback("the answer was empty")
+            raise TransientError("the answer was empty")
         if PAGE.match(start) or (start.startswith(b"<") and "html" in _media_type(response)):
-            raise Setback("the answer was a web page (HTML) instead of data")
+            raise TransientError("the answer was a web page (HTML) instead of data")
 
     def explanation(self, response: httpx.Response) -> str:
         """The start of what the server said about an error, if that is plain text or JSON."""
@@ -85,4 +85,4 @@ def _inflate(packed: Path) -> Iterator[bytes]:
             while chunk := stream.read(2**20):
                 yield chunk
     except (EOFError, gzip.BadGzipFile, zlib.error):
-        raise Setback("the compressed answer was cut short or damaged") from None
+        raise TransientError("the compressed answer was cut short or damaged") from None

@@ -11,8 +11,8 @@ from data_lake.errors import DataError, SourceError
 from data_lake.sources.web.addresses import mirrored, parse_url, public, same_server
 from data_lake.sources.web.body import Receiver
 from data_lake.sources.web.cache import Entry, Slot
-from data_lake.sources.web.failures import NotPublished, Refused, Setback
-from data_lake.sources.web.retry import PASSING_STATUSES, persist, retry_after
+from data_lake.sources.web.failures import NotPublished, Refused, TransientError
+from data_lake.sources.web.retry import PASSING_STATUSES, retry, retry_after
 from data_lake.sources.web.settings import WebSettings
 from data_lake.table import RawFile
 
@@ -52,7 +52,7 @@ class Downloader:
         slot = Slot(self._downloads, str(url))
         known = slot.load()
         try:
-            entry = persist(lambda: self._attempt(url, slot, known, name, check), self._settings.retries, public(url))
+            entry = retry(lambda: self._attempt(url, slot, known, name, check), self._settings.retries, public(url))
         except OSError as error:
             raise SourceError(f"Could not save {name} in {self._downloads}: {error.strerror}.") from None
         return RawFile(name, slot.body(entry), public(url))
@@ -89,7 +89,7 @@ class Downloader:
                     if check:
                         check(RawFile(name, body, public(url)))
                 except DataError as error:
-                    raise Setback(f"the answer was not the expected data. {error}") from None
+                    raise TransientError(f"the answer was not the expected data. {error}") from None
                 return slot.store(body, response.headers.get("ETag"), response.headers.get("Last-Modified"))
 
     @contextmanager
@@ -125,7 +125,7 @@ def _failure(response: httpx.Response, shown: str, explanation: str) -> Exceptio
     if explanation:
         answer += f' ("{explanation}")'
     if status in PASSING_STATUSES:
-        return Setback(f"the server answered {answer}", retry_after(response.headers.get("Retry-After", "")))
+        return TransientError(f"the server answered {answer}", retry_after(response.headers.get("Retry-After", "")))
     if status in NOTHING_THERE:
         return NotPublished(f"There is nothing at {shown}: the server answered {answer}.")
     return Refused(f"Could not download {shown}: the server answered {answer}.", status)

@@ -15,7 +15,7 @@ class Refused(SourceError):
         self.status = status
 
 
-class Setback(Exception):
+class TransientError(Exception):
     """One attempt failed in a way that may pass. `wait` is the pause that the server asked for."""
 
     def __init__(self, reason: str, wait: float | None = None) -> None:

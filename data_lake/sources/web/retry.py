@@ -8,9 +8,10 @@ from time import sleep
 from typing import TypeVar
 
 import httpx
+from tenacity import RetryCallState, Retrying, retry_if_exception_type, stop_after_attempt, wait_exponential
 
 from data_lake.errors import SourceError
-from data_lake.sources.web.failures import Setback
+from data_lake.sources.web.failures import TransientError
 
 FIRST_WAIT = 1.0
 LONGEST_WAIT = 120.0
@@ -19,26 +20,22 @@ PASSING_STATUSES = frozenset({408, 425, 429, 500, 502, 503, 504, 520, 521, 522, 
 T = TypeVar("T")
 
 
-def persist(attempt: Callable[[], T], retries: int, shown: str) -> T:
+def retry(attempt: Callable[[], T], retries: int, shown: str) -> T:
     """Call `attempt` until it succeeds, with waits that double unless the server names one."""
-    failures = 0
-    while True:
-        try:
-            return attempt()
-        except httpx.TransportError as error:
-            setback = Setback(_reason(error))
-        except Setback as error:
-            setback = error
-        failures += 1
-        if failures > retries:
-            attempts = "1 attempt" if failures == 1 else f"{failures} attempts"
-            raise SourceError(
-                f"Could not download {shown} in {attempts}: {str(setback).rstrip('.')}. "
-                "Try again later, or set source.path to a copy on disk."
-            )
-        # The jitter keeps pipelines that share a schedule from coming back together.
-        back_off = FIRST_WAIT * 2 ** (failures - 1) * random.uniform(1, 1.25)
-        sleep(min(back_off if setback.wait is None else setback.wait, LONGEST_WAIT))
+    passing = retry_if_exception_type((httpx.TransportError, TransientError))
+    try:
+        return Retrying(sleep, stop_after_attempt(retries + 1), _pause, passing, reraise=True)(attempt)
+    except (httpx.TransportError, TransientError) as error:
+        raise SourceError(
+            f"Could not download {shown} in {retries + 1} attempt{'s' * bool(retries)}: {_reason(error)}. "
+            "Try again later, or set source.path to a copy on disk."
+        ) from None
+
+
+def _pause(state: RetryCallState) -> float:
+    asked = getattr(state.outcome and state.outcome.exception(), "wait", None)
+    # The jitter keeps pipelines that share a schedule from coming back together.
+    return min(wait_exponential(FIRST_WAIT)(state) * random.uniform(1, 1.25) if asked is None else asked, LONGEST_WAIT)
 
 
 def retry_after(header: str) -> float | None:
@@ -52,7 +49,9 @@ def retry_after(header: str) -> float | None:
     return max(0.0, (moment.replace(tzinfo=moment.tzinfo or UTC) - datetime.now(UTC)).total_seconds())
 
 
-def _reason(error: httpx.TransportError) -> str:
+def _reason(error: Exception) -> str:
+    if isinstance(error, TransientError):
+        return str(error).rstrip(".")
     if isinstance(error, httpx.TimeoutException):
         return "the server did not answer in time (see source.timeout)"
     if isinstance(error, httpx.ConnectError):

@@ -8,9 +8,7 @@ import numpy as np
 from hts_core.arrays import Indices, Matrix
 from hts_core.models.interface import Fitted, Panel, PanelFit
 from hts_core.models.local.series import SeriesFit, fit_series
-from hts_core.registry.catalogue import Choice
-from hts_core.registry.custom import blaming
-from hts_core.registry.models import at_level, gives_paths
+from hts_core.registry import Choice, at_level, blaming, gives_paths
 
 Description = tuple[str, str, Mapping[str, float], str | None, tuple[int, ...], int]
 """The model that a series got, its form, its parameters, why it fell back, its outliers and its `lag_terms`."""

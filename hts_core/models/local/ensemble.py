@@ -10,7 +10,7 @@ from pydantic import Field
 from hts_core.arrays import Indices, Matrix, Vector
 from hts_core.models.interface import Context, Fitted
 from hts_core.models.local.series import SeriesFit, fit_series
-from hts_core.registry.models import DEFAULT_MEMBERS, InnerModel, as_choice
+from hts_core.registry import DEFAULT_MEMBERS, InnerModel, as_choice
 
 
 @dataclass(frozen=True, eq=False)

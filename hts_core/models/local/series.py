@@ -13,9 +13,7 @@ from hts_core.models.local.preparing import failing_to
 from hts_core.models.local.simple import zero
 from hts_core.models.local.statsforecast import fit_statsforecast
 from hts_core.models.local.transform import CannotTransform, fit_transformed
-from hts_core.registry.catalogue import Choice
-from hts_core.registry.custom import build, is_custom
-from hts_core.registry.models import MODELS, specific_options, takes_regressors
+from hts_core.registry import MODELS, Choice, build, is_custom, specific_options, takes_regressors
 
 UNSEEN = "closed, or not yet started"
 
@@ -98,7 +96,7 @@ def fit_series(y: Vector, context: Context, asked: Choice) -> SeriesFit:
 def _attempt(
     y: Vector, context: Context, asked: Choice, model: Choice, reason: str | None, earlier: SeriesFit | None = None
 ) -> SeriesFit:
-    """Fit `model`, or move an `earlier` fit of it on."""
+    """Fit `model`, or advance an `earlier` fit of it."""
     seen, span = _narrowed(y, context, model)
     if earlier and earlier.span.start != span.start:
         raise CannotFit("its start has moved")

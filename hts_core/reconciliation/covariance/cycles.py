@@ -11,7 +11,7 @@ from hts_core.arrays import LEAST_SHRINKAGE, DiagonalPlusLowRank, Matrix, ratio
 from hts_core.reconciliation.covariance.sample import ErrorSample, error_sample
 from hts_core.reconciliation.problem import Problem
 from hts_core.residuals import autocorrelations
-from hts_core.structure.labels import describe_some
+from hts_core.structure import describe_some
 
 # A variance from fewer cycles than this is little better than a guess.
 FEW_CYCLES = 3

@@ -6,7 +6,7 @@ import numpy as np
 
 from hts_core.arrays import LEAST_SHRINKAGE, DiagonalPlusLowRank, Matrix, Vector, mean_of_known, ratio
 from hts_core.reconciliation.problem import Problem
-from hts_core.structure.labels import describe_some
+from hts_core.structure import describe_some
 
 # Errors this small beside a series' forecasts are the rounding noise of a perfect fit.
 _NOISE = 1e-12

@@ -45,13 +45,13 @@ def _solve(step: Program) -> Matrix:
         return start
     unit, typical = unit_of(start), np.median(deviations[movable])
     costs = ratio(np.full(len(base), typical), deviations, 0.0)
-    room = np.vstack([step.upper - start, start - step.lower])[:, 0] / unit
+    slack = np.vstack([step.upper - start, start - step.lower])[:, 0] / unit
     solution = cheapest(
         np.tile(costs, 2),
         sparse.hstack([equations, -equations]),
         -gaps / unit,
-        np.zeros(len(room)),
-        np.where(np.tile(movable, 2), room, 0.0),
+        np.zeros(len(slack)),
+        np.where(np.tile(movable, 2), slack, 0.0),
     )
     rise, fall = solution.x.reshape(2, -1, 1)
     minimiser = np.clip(start + unit * (rise - fall), step.lower, step.upper)

@@ -156,8 +156,8 @@ class _Descent:
 
     def _reach(self, move: Matrix) -> float:
         """How many times a move fits within the bounds. Where the loss is nearly flat, once is far too little."""
-        room = np.where(move > 0, self.step.upper, self.step.lower) - self.forecasts
-        return float(np.clip(ratio(room, move, np.inf).min(), 1.0, _LONGEST_STEP))
+        slack = np.where(move > 0, self.step.upper, self.step.lower) - self.forecasts
+        return float(np.clip(ratio(slack, move, np.inf).min(), 1.0, _LONGEST_STEP))
 
     def _advance(self, move: Matrix) -> None:
         self.forecasts = np.clip(self.forecasts + move, self.step.lower, self.step.upper)

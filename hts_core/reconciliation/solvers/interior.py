@@ -29,10 +29,10 @@ def interior_point(step: Program) -> Projection:
     bounded = np.concatenate([fixed, above, below])
     signs = np.repeat([1.0, 1.0, -1.0], [len(fixed), len(above), len(below)])
     rows = sparse.vstack([equations @ root, sparse.diags_array(signs) @ root[bounded]], format="csr")
-    room = signs * (np.where(signs > 0, upper[bounded], lower[bounded]) - base[bounded])
+    slack = signs * (np.where(signs > 0, upper[bounded], lower[bounded]) - base[bounded])
     lengths = np.append(abs(equations) @ covariance.deviations, covariance.deviations[bounded])
     scales = ratio(np.ones(len(lengths)), lengths, 0.0)
-    right, equalities = scales * np.append(-(equations @ base), room), equations.shape[0] + len(fixed)
+    right, equalities = scales * np.append(-(equations @ base), slack), equations.shape[0] + len(fixed)
     unit = max(np.abs(right[:equalities]).max(initial=0), -right.min(initial=0)) or 1.0
     # A bound that is far away would dwarf the others in the solver's measures of progress.
     shrink = np.maximum(right / unit, 1.0)

@@ -39,10 +39,10 @@ def contradiction(equations: Sparse, lower: Vector, upper: Vector) -> tuple[Indi
     The equations may be missed at a price. If that cannot be avoided, the duals point to the cause.
     """
     count, nodes = equations.shape
-    unit, misses = unit_of(np.append(lower, upper)), sparse.eye_array(count)
+    unit, violations = unit_of(np.append(lower, upper)), sparse.eye_array(count)
     solution = cheapest(
         np.repeat([0.0, 1.0], [nodes, 2 * count]),
-        sparse.hstack([equations, misses, -misses]),
+        sparse.hstack([equations, violations, -violations]),
         np.zeros(count),
         np.append(lower / unit, np.zeros(2 * count)),
         np.append(upper / unit, np.full(2 * count, np.inf)),

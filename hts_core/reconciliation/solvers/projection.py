@@ -66,10 +66,10 @@ def project(
         push(np.vstack([start, np.zeros(values.shape)]))
     error = np.inf
     for done in range(_REFINEMENTS + 1):
-        misses, settled = forecasts[held] - values, forecasts.copy()
+        violations, settled = forecasts[held] - values, forecasts.copy()
         settled[held] = values
         sizes = _sizes(program, settled)
-        gaps = np.vstack([equations.rows @ settled, misses])
+        gaps = np.vstack([equations.rows @ settled, violations])
         relative = ratio(np.abs(gaps), np.vstack([equations.magnitudes @ sizes, sizes[held]]), 0.0)
         before, error = error, relative.max()
         if error <= _ROUNDING or done == _REFINEMENTS or (done > 2 and error > before / 2):

@@ -17,7 +17,7 @@ async function start() {
     byId("node-name").textContent = tree.name(node);
     byId("node-facts").textContent = [
       `Level: ${data.levelNames[data.levels[node]]}`,
-      span.misses[node] && `average miss in the backtest: ${span.misses[node]}`,
+      span.errors[node] && `average error in the backtest: ${span.errors[node]}`,
     ].filter(Boolean).join(" · ");
     byId("node-forms").textContent = forms && `Fitted: ${forms}`;
     byId("whole").parentElement.hidden = span.past === span.recent;

@@ -5,13 +5,13 @@ const HEAT = {
     show: (most) => formatter(most >= 100 ? 0 : 1, { signDisplay: "exceptZero" }),
   },
   mape: {
-    title: "average miss, % (MAPE)",
-    key: "The average miss as a share of the actual value, in percent. Darker is worse.",
+    title: "average error, % (MAPE)",
+    key: "The average error as a share of the actual value, in percent. Darker is worse.",
     show: (most) => formatter(most >= 100 ? 0 : most >= 1 ? 1 : 2),
   },
   mase: {
-    title: "scaled miss (MASE)",
-    key: "The average miss over that of repeating the last season. Darker is worse.",
+    title: "scaled error (MASE)",
+    key: "The average error over that of repeating the last season. Darker is worse.",
     show: (most) => formatter(most >= 100 ? 0 : 2),
   },
 };

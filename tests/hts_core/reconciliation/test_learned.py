@@ -8,8 +8,8 @@ import pytest
 import hts_core
 from hts_core.config import HistoryRules
 from hts_core.frames.history import read_history
-from hts_core.reconciliation.learned import learners
-from hts_core.reconciliation.learned.relatives import MOST_SIBLINGS, relatives
+from hts_core.reconciliation.learned import MOST_SIBLINGS, relatives
+from hts_core.reconciliation.learners import estimators as learners
 from tests.hts_core.samples import history_of, long, sample, summing_matrix, wide
 
 NODES = pd.Index([("",), ("a",), ("b",)], tupleize_cols=False)

@@ -6,8 +6,7 @@ import numpy as np
 
 from hts_core.arrays import Indices, Matrix, Vector
 from hts_core.models.interface import Context, Fitted
-from hts_core.models.local.arima.design import Design, gap_dummies
-from hts_core.models.local.arima.differencing import difference_polynomial
+from hts_core.models.local.arima.design import Design, difference_polynomial, gap_dummies
 from hts_core.models.local.arima.likelihood import AR, MA, SEASONAL_AR, SEASONAL_MA, factor, polynomials, recur, whiten
 from hts_core.models.local.arima.search import CONSTANT
 from hts_core.models.local.preparing import EXACT, interpolated

@@ -8,8 +8,7 @@ from pydantic import Field
 
 from hts_core.arrays import Indices, Matrix, Vector
 from hts_core.models.interface import CannotFit, Context, Fitted
-from hts_core.models.local.arima.design import Design, gap_dummies
-from hts_core.models.local.arima.differencing import differenced, plain_differences, seasonal_differences
+from hts_core.models.local.arima.design import Design, differenced, gap_dummies, plain_differences, seasonal_differences
 from hts_core.models.local.arima.fitted import Estimate, coefficients
 from hts_core.models.local.arima.likelihood import polynomials
 from hts_core.models.local.arima.search import CONSTANT, select

@@ -20,7 +20,7 @@ FLOOR = 0.02
 
 
 def robust_ets(y: Vector, context: Context, *, form: Pattern = ANY_FORM) -> Fitted:
-    """Errors beyond three running scales are drawn in before they move the states, and are listed as outliers."""
+    """ETS that clips errors above three robust standard deviations, and lists them as outliers."""
     known = varying_values(y)
     refuse_intermittent(y, context.season)
     # The median of two values is their mean, and resists nothing.

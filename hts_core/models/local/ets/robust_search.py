@@ -30,7 +30,7 @@ Problem = tuple[Vector, bool, bool, float, float]
 
 @kernel
 def clean(x: Vector, problem: Problem) -> tuple[Vector, Vector, Vector]:
-    """The fitted values, x after the last period, and y with its outliers drawn in."""
+    """The fitted values, x after the last period, and y with its outliers clipped."""
     y, relative, scaled, scale, floor = problem
     fitted, final, cleaned = np.empty(len(y)), x.copy(), y.copy()
     # The scale is carried as its square: every period would otherwise wait for a root.

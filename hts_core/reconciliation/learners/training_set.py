@@ -10,7 +10,7 @@ from scipy import sparse
 
 from hts_core.arrays import Matrix, Sparse, Vector
 from hts_core.errors import SolverError
-from hts_core.reconciliation.learned.learners import EstimatorSpec, Parameters
+from hts_core.reconciliation.learners.estimators import EstimatorSpec, Parameters
 from hts_core.threads import in_threads
 
 FOLDS = 3

@@ -1,19 +1,20 @@
-"""The seven `ml_*` methods, which differ only in their learner."""
+"""The seven `ml_*` methods: a regression per leaf, from base forecasts to its actual value (Spiliotis et al., 2021)."""
 
 from collections.abc import Callable
 from typing import Annotated, Any, Literal
 
 import numpy as np
 from pydantic import Field
+from scipy import sparse
 
-from hts_core.arrays import Matrix, mean_of_known
+from hts_core.arrays import Matrix, Sparse, Vector, mean_of_known
 from hts_core.errors import InputError
-from hts_core.reconciliation.learned.learners import LEARNERS, EstimatorSpec
-from hts_core.reconciliation.learned.relatives import relatives
-from hts_core.reconciliation.learned.training_set import TrainingSet, varies
+from hts_core.reconciliation.learners.estimators import LEARNERS, EstimatorSpec
+from hts_core.reconciliation.learners.training_set import TrainingSet, varies
 from hts_core.reconciliation.problem import Problem, Solution, Training
-from hts_core.structure.labels import describe_some
+from hts_core.structure import Hierarchy, describe_some
 
+MOST_SIBLINGS = 30
 FEWEST_ROWS = 6
 # With more nodes than this, the default inputs are each leaf's relatives.
 MOST_FOR_ALL = 1_000
@@ -97,3 +98,26 @@ def _filled(past: Matrix, history: Matrix) -> Matrix:
     """Where a node has no past forecast, its value the period before stands in, or zero before it starts."""
     naive = np.nan_to_num(np.pad(history[:, :-1], ((0, 0), (1, 0))))
     return np.where(np.isnan(past), naive, past)
+
+
+def relatives(hierarchy: Hierarchy, volumes: Vector) -> Sparse:
+    """Leaves x nodes: each leaf itself, its ancestors, and the other leaves under each of its nearest ancestors.
+
+    Of a large family only the leaves with the greatest `volumes` count, which keeps the cost linear.
+    """
+    contains = (hierarchy.summing != 0).astype(np.float64)
+    families = contains[np.diff(contains.indptr) > 1]
+    sizes, shared = np.diff(families.indptr), (families @ families.T).tocoo()
+    within = (shared.data == sizes[shared.col]) & (sizes[shared.col] < sizes[shared.row])
+    smaller = sparse.csr_array((shared.data[within], (shared.row[within], shared.col[within])), shape=shared.shape)
+    nearest = families > smaller @ families
+
+    largest = families.copy()
+    for family in np.flatnonzero(sizes > MOST_SIBLINGS):
+        entries = slice(families.indptr[family], families.indptr[family + 1])
+        members = volumes[families.indices[entries]]
+        # Leaves that tie for the last place are all left out, since only their names could choose among them.
+        largest.data[entries] = members > np.partition(members, -MOST_SIBLINGS - 1)[-MOST_SIBLINGS - 1] * (1 + 1e-9)
+    largest.eliminate_zeros()
+    as_nodes = sparse.eye_array(len(hierarchy), format="csr")[hierarchy.leaves]
+    return (contains.T + nearest.T @ largest @ as_nodes).tocsr()

@@ -8,8 +8,7 @@ import numpy as np
 from hts_core.arrays import Matrix
 from hts_core.errors import InputError, SolverError
 from hts_core.reconciliation.problem import Problem
-from hts_core.registry.catalogue import Choice
-from hts_core.registry.methods import METHODS
+from hts_core.registry import METHODS, Choice
 
 
 @dataclass(frozen=True, eq=False)

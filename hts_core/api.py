@@ -1,0 +1,347 @@
+"""The public functions: tables in, tables out."""
+
+import inspect
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any, TypeAlias, TypeVar
+
+import numpy as np
+import pandas as pd
+
+from hts_core.config import HistoryRules, Settings, TemporalSettings, UncertaintySettings
+from hts_core.errors import InputError
+from hts_core.evaluation.actuals import actuals_by_span
+from hts_core.evaluation.backtest import BacktestForecasts
+from hts_core.evaluation.scores import Scores, score_backtest
+from hts_core.evaluation.selection import Decision
+from hts_core.frames.base_forecasts import BASE_TABLE, read_forecasts, read_std
+from hts_core.frames.bounds import bounds_at, read_bounds, unused_notes
+from hts_core.frames.covariance import read_covariance
+from hts_core.frames.history import prepare, read_history
+from hts_core.frames.output import horizon_table, limit_columns, long_table
+from hts_core.frames.past_forecasts import read_backtest
+from hts_core.frames.rows import has_spans, require_columns
+from hts_core.frames.spans import read_spans
+from hts_core.history import BacktestIndex
+from hts_core.pipeline import check_settings
+from hts_core.pipeline.combine import combine_candidates
+from hts_core.pipeline.distributions import distributions_of
+from hts_core.pipeline.executor import InMemory
+from hts_core.pipeline.external import limits_around, problem_of, solve_given
+from hts_core.pipeline.fit import fit_models, fit_notes, models_table
+from hts_core.pipeline.outcome import diagnostics_of, residuals_table, tables_of
+from hts_core.pipeline.plan import make_plan
+from hts_core.pipeline.reconcile import reconcile_fits
+from hts_core.pipeline.score import score_candidates
+from hts_core.registry import METHODS, MODELS, Named, check_covariance_is_used
+from hts_core.structure import Structure
+from hts_core.temporal.fitting import SpanFits
+from hts_core.uncertainty.distributions import BacktestIntervals
+from hts_core.validation import Validated, validated
+
+Table: TypeAlias = pd.DataFrame | Sequence[Mapping[str, Any]]
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+# The limits of a few intervals do not give a distribution.
+_CRPS = ["crps", "scaled_crps", "scaled_crps_left_out"]
+# For `help()`: the keywords that several functions share.
+_MEANINGS = {
+    "structure": 'How the series add up: / nests keys and * crosses them, as in "state/zone*product".',
+    "horizon": "The periods to forecast. By default a season, and at least 3.",
+    "regressors": "A table of `date`, any keys, and a column for each regressor, up to the end of the horizon.",
+    "regressor_aggregation": 'For each regressor, whether an aggregate gets its "mean" (the default) or its "sum".',
+    "temporal": 'Spans over which the forecasts add up too, such as [12, 3, 1]; "auto" for each divisor of a season.',
+    "temporal_aggregation": 'Whether a block of periods is their "sum" or their "mean".',
+    "bounds": "A table of keys, `lower` or `upper`, and perhaps `date`.",
+    "fixed": "A table of keys, `value` and perhaps `date`: forecasts that are settled.",
+    "covariance": "Your own covariance of the errors, for mint_custom.",
+    "aggregation": "Your own aggregation matrix, in place of the sums that the structure implies.",
+    "until": 'Use the history up to this date, such as "2024-12".',
+    "season": "The periods in a season. By default that of the frequency, such as 12 for months.",
+    "missing": 'An absent value is filled in ("interpolate"), skipped by the models ("missing"), or "zero".',
+    "closed_after": "The periods without a value after which a series has closed. By default 3, or a week if more.",
+    "total_labels": 'The labels that mark totals among the rows. By default ones such as "Total" are recognised.',
+    "subtotal_tolerance": "How far a total may be from the sum of its parts, as a share; None for any distance.",
+}
+
+
+def _explained(function: Function) -> Function:
+    """Add the shared keywords that a function has to the list that ends its docstring."""
+    lines = (
+        f"\n        {name}: {_MEANINGS[name]}" for name in inspect.signature(function).parameters if name in _MEANINGS
+    )
+    function.__doc__ = (function.__doc__ or "").rstrip() + "".join(lines)
+    return function
+
+
+def _settings(section: type[Validated], arguments: Mapping[str, Any], /, **more: Any) -> Validated:
+    """From those of a function's `arguments` that the section has. Where None is no value, it means the default."""
+    unset = {
+        name for name in ("models", "methods", "uncertainty", "regressor_aggregation") if arguments.get(name) is None
+    }
+    return validated(
+        section, {name: arguments[name] for name in section.model_fields.keys() & arguments.keys() - unset} | more
+    )
+
+
+@dataclass(frozen=True, eq=False)
+class Forecast:
+    """What a run publishes. `candidates` holds every model and method; `diagnostics` are the published one's.
+
+    `decision` says which that is and why. `paths` is None unless `uncertainty.paths` asks for some.
+    """
+
+    forecasts: pd.DataFrame
+    accuracy: pd.DataFrame
+    candidates: pd.DataFrame
+    models: pd.DataFrame
+    diagnostics: dict[str, Any]
+    notes: tuple[str, ...]
+    decision: Decision
+    accuracy_by_series: pd.DataFrame
+    significance: pd.DataFrame
+    paths: pd.DataFrame | None = None
+
+
+@_explained
+def forecast(
+    history: pd.DataFrame,
+    structure: str | None = None,
+    horizon: int | None = None,
+    *,
+    models: Sequence[Named] | Named | None = None,
+    methods: Sequence[Named] | Named | None = None,
+    backtest: Mapping[str, int] | int | None = None,
+    publish: Mapping[str, Any] | str | None = None,
+    intervals: Sequence[float] | str | None = (80.0, 95.0),
+    uncertainty: Mapping[str, Any] | str | None = None,
+    nonnegative: bool | None = None,
+    bounds: Table | None = None,
+    fixed: Table | None = None,
+    covariance: Table | None = None,
+    regressors: pd.DataFrame | None = None,
+    regressor_aggregation: Mapping[str, str] | None = None,
+    temporal: Sequence[int] | str | int | None = None,
+    temporal_aggregation: str = "sum",
+    aggregation: Table | None = None,
+    until: str | None = None,
+    season: int | None = None,
+    missing: str = "interpolate",
+    closed_after: int | None = None,
+    total_labels: Sequence[str] | None = None,
+    subtotal_tolerance: float | None = 0.02,
+    **misspelt: Any,
+) -> Forecast:
+    """Fit, reconcile, backtest and choose as `htsflow run` does, in memory.
+
+    Args:
+        history: A table of key columns, `date` and `value`. Without a structure, one is worked out from the keys.
+        models: Base models, each a name or {name: options}. By default a blend of five.
+        methods: Reconciliation methods, likewise. By default a blend of two.
+        backtest: How many origins to score, or a mapping of `origins`, `step` and `refit_every`. By default 6.
+        publish: The candidate to publish, as in "ets+ols", or a mapping of `model`, `method`, `metric`, `weights`
+            and `blend`. By default the first, unless the backtest shows another to be clearly better.
+        intervals: Prediction intervals, in percent; None for none.
+        uncertainty: A mapping of `method` ("gaussian" or "bootstrap"), `calibrate`, `samples`, `paths` and `seed`.
+        nonnegative: Allow no forecast below zero. By default on if the history has no negative value.
+        misspelt: Any other keyword raises `InputError`, with the nearest right one.
+    """
+    settings = _settings(Settings, locals(), **misspelt)
+    past = prepare(history, settings)
+    plan = make_plan(past, settings)
+    executor = InMemory(past, check_settings(lambda: past, plan, settings))
+    fits = fit_models(past, plan, settings, executor)
+    reconciled = reconcile_fits(past, plan, settings, fits, executor)
+    combination = combine_candidates(past, plan, settings, reconciled.forecasts)
+    distributions = distributions_of(past, plan, settings, fits, combination)
+    scores = score_candidates(past, plan, combination, distributions)
+    diagnostics = diagnostics_of(combination.decision, reconciled.diagnostics)
+    return Forecast(
+        models=models_table(past, plan, settings, fits),
+        diagnostics=diagnostics,
+        notes=(*past.notes, *plan.notes, *fit_notes(past, plan, settings, fits), *diagnostics["notes"]),
+        decision=combination.decision,
+        **tables_of(past, plan, settings, combination, distributions),
+        **scores.tables,
+    )
+
+
+@dataclass(frozen=True, eq=False)
+class BaseForecasts:
+    """`models` has a row per node, with the model and form that were used, and the reason for any fallback.
+
+    `variances` has the variance of each forecast's error.
+    """
+
+    forecasts: pd.DataFrame
+    residuals: pd.DataFrame
+    models: pd.DataFrame
+    notes: tuple[str, ...]
+    variances: pd.DataFrame
+
+
+@_explained
+def fit_base(
+    history: pd.DataFrame,
+    structure: str | None = None,
+    horizon: int | None = None,
+    model: Named = "ets",
+    *,
+    regressors: pd.DataFrame | None = None,
+    regressor_aggregation: Mapping[str, str] | None = None,
+    temporal: Sequence[int] | str | int | None = None,
+    temporal_aggregation: str = "sum",
+    aggregation: Table | None = None,
+    until: str | None = None,
+    season: int | None = None,
+    missing: str = "interpolate",
+    closed_after: int | None = None,
+    total_labels: Sequence[str] | None = None,
+    subtotal_tolerance: float | None = 0.02,
+    **options: Any,
+) -> BaseForecasts:
+    """Forecast every node of the structure, without making the forecasts add up.
+
+    With `temporal`, the tables have a `span` column, and the residuals are the errors of forecasts for whole cycles.
+
+    Args:
+        history: A table of key columns, `date` and `value`. Without a structure, one is worked out from the keys.
+        model: A base model's name, or {name: options}.
+        options: The model's, such as `form` or `transform`.
+    """
+    settings = _settings(Settings, locals(), models=[MODELS.choose(model, **options).named], backtest=0)
+    require_columns(history, "history", ["date"])
+    # With a row for each date there is one series, whatever other columns the table has.
+    past = (read_history if history["date"].is_unique else prepare)(history, settings)
+    plan = make_plan(past, settings)
+    fits = fit_models(past, plan, settings, InMemory(past, check_settings(lambda: past, plan, settings)))
+    [label], columns = settings.labels("model"), plan.horizon
+    joined = SpanFits(columns.whole, {span: fits.at(label, past.periods, span) for span in columns.spans})
+    forecasts = joined.forecasts(0, joined.by_span[1].forecasts)
+    return BaseForecasts(
+        horizon_table(past, columns, {"forecast": forecasts[:, columns.in_whole]}),
+        residuals_table(past, joined),
+        models_table(past, plan, settings, fits),
+        (*past.notes, *plan.notes, *fit_notes(past, plan, settings, fits)),
+        horizon_table(past, columns, {"variance": joined.variances()[:, columns.in_whole]}),
+    )
+
+
+@dataclass(frozen=True, eq=False)
+class Reconciled:
+    """`diagnostics` has `method`, `notes` on whatever was repaired, and the method's own, such as `lambda`."""
+
+    forecasts: pd.DataFrame
+    diagnostics: dict[str, Any]
+
+
+@_explained
+def reconcile(
+    forecasts: pd.DataFrame,
+    structure: str | None = None,
+    method: Named = "mint_shrink",
+    *,
+    residuals: pd.DataFrame | None = None,
+    history: pd.DataFrame | None = None,
+    nonnegative: bool = False,
+    bounds: Table | None = None,
+    fixed: Table | None = None,
+    covariance: Table | None = None,
+    temporal_aggregation: str = "sum",
+    intervals: Sequence[float] | str | None = None,
+    aggregation: Table | None = None,
+    until: str | None = None,
+    season: int | None = None,
+    missing: str = "interpolate",
+    closed_after: int | None = None,
+    total_labels: Sequence[str] | None = None,
+    subtotal_tolerance: float | None = 0.02,
+    **options: Any,
+) -> Reconciled:
+    """Make base forecasts add up.
+
+    With a `span` column they add up over time too, and the residuals are those of forecasts for whole cycles.
+
+    Args:
+        forecasts: A table of key columns, `date` and `forecast` for every node. An empty key means the sum over it.
+        method: A reconciliation method's name, or {name: options}.
+        residuals: The same with `residual`, or past forecasts to be scored on the history.
+        history: A table of key columns, `date` and `value`.
+        nonnegative: Allow no forecast below zero.
+        intervals: Such as [80, 95]. The base forecasts then need limits of their own, or a column `variance`.
+        options: The method's, such as `weights`.
+    """
+    arguments = locals()
+    rules, is_mean = _settings(HistoryRules, arguments), _settings(TemporalSettings, arguments).is_mean
+    coverages = _settings(UncertaintySettings, arguments).intervals
+    choice, keys = METHODS.choose(method, **options), Structure.parse(rules.structure).keys
+    check_covariance_is_used(covariance, [choice])
+    require_columns(forecasts, BASE_TABLE, [])
+    if not has_spans(forecasts, keys):
+        given = read_forecasts(forecasts, residuals, history, rules)
+    elif coverages:
+        raise InputError("Forecasts with several spans get intervals only from a whole run. Leave intervals out.")
+    else:
+        given = read_spans(forecasts, residuals, history, rules, is_mean)
+    hierarchy, dates, spans = given.hierarchy, given.dates, given.spans
+    tables = read_bounds(hierarchy, bounds, fixed)
+    problem = replace(
+        problem_of(given),
+        nonnegative=bool(nonnegative),
+        bounds=bounds_at(tables, len(hierarchy), dates, spans),
+        covariance=read_covariance(hierarchy, covariance),
+    )
+    coherent = solve_given(given, problem, choice)
+    limits = limits_around(coherent.forecasts, problem, read_std(forecasts, hierarchy), coverages) if coverages else {}
+    notes = [*given.notes, *unused_notes(tables, dates, spans), *coherent.diagnostics["notes"]]
+    return Reconciled(
+        long_table(hierarchy.labels, dates, {"forecast": coherent.forecasts, **limit_columns(limits)}, spans),
+        {**coherent.diagnostics, "notes": notes},
+    )
+
+
+@_explained
+def evaluate(
+    forecasts: pd.DataFrame,
+    history: pd.DataFrame,
+    structure: str | None = None,
+    *,
+    base: pd.DataFrame | None = None,
+    temporal_aggregation: str = "sum",
+    aggregation: Table | None = None,
+    until: str | None = None,
+    season: int | None = None,
+    missing: str = "interpolate",
+    closed_after: int | None = None,
+    total_labels: Sequence[str] | None = None,
+    subtotal_tolerance: float | None = 0.02,
+    **misspelt: Any,
+) -> Scores:
+    """Score forecasts on what came to pass, as a run scores its backtest.
+
+    Args:
+        forecasts: A table of key columns, `date` and `forecast`, for any of the nodes. It may have `model` and
+            `method`, `origin` or `cutoff`, `span`, and limits such as `lo_80` and `hi_80`.
+        history: A table of key columns, `date` and `value`, which runs on through the forecasts.
+        base: The forecasts that relative scores compare with. By default the rows of the method `base`.
+        misspelt: Any other keyword raises `InputError`, with the nearest right one.
+    """
+    if temporal_aggregation not in ("sum", "mean"):
+        raise InputError(f'temporal_aggregation is "sum" or "mean"; got {temporal_aggregation!r}.')
+    past = prepare(history, _settings(HistoryRules, locals(), **misspelt))
+    given = read_backtest(forecasts, base, past, temporal_aggregation == "mean")
+    index = BacktestIndex(given.origins, given.horizon)
+    unknown = np.broadcast_to(np.nan, next(iter(given.forecasts.values())).shape)
+    intervals = {name: BacktestIntervals(limits, unknown) for name, limits in given.limits.items()}
+    actuals = actuals_by_span(past, index)
+    found = score_backtest(BacktestForecasts(past.hierarchy, index, actuals, given.forecasts, intervals.get))
+
+    def kept(table: pd.DataFrame, rows: pd.Series) -> pd.DataFrame:
+        return table[rows].drop(columns=_CRPS if intervals else [], errors="ignore").reset_index(drop=True)
+
+    return Scores(
+        kept(found.accuracy, found.accuracy["series"] > 0),
+        kept(found.by_series, found.by_series["mae"].notna()),
+        kept(found.significance, found.significance["series"] > 0),
+        (*past.notes, *given.notes),
+    )

@@ -1,0 +1,1 @@
+"""The regressions of the learned methods, and their fitting."""
