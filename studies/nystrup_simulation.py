@@ -30,7 +30,7 @@ def tables(repetitions: int = REPETITIONS) -> list[Table]:
         found[name] = pd.DataFrame([changes(run.accuracy, methods).mean(axis=1) for run in runs], columns=list(METHODS))
     means = pd.DataFrame({name: runs.mean() for name, runs in found.items()}).rename(index=METHODS)
     errors = pd.DataFrame({name: runs.sem() for name, runs in found.items()}).rename(index=METHODS)
-    caption = f"Percentage difference in RMSSE between reconciled and base forecasts, the mean of {repetitions} series."
+    caption = f"Percentage difference in RMSE between reconciled and base forecasts, the mean of {repetitions} series."
     return [Table("Table 4", caption, means, 1, PUBLISHED), Table("Standard errors", "Of those means.", errors, 1)]
 
 

@@ -10,7 +10,7 @@ import yaml
 
 import hts_core
 from flows.specs import load_spec
-from studies import lila_electricity, lila_tourism
+from studies import lila_electricity, lila_tourism, nystrup_simulation
 from studies.__main__ import catalogue, main
 from studies.common import SPECS
 from studies.lila import CHAPTER_5
@@ -65,7 +65,15 @@ def test_on_rs_base_forecasts_the_methods_give_the_thesis(case, structure, metho
 
 
 def test_the_page_has_a_section_for_every_study():
-    assert {name for name in catalogue() if not name.startswith("nystrup")} <= set(SECTIONS)
+    assert set(catalogue()) == set(SECTIONS)
+
+
+def test_the_simulated_load_leaves_out_what_two_weeks_cannot_estimate(monkeypatch):
+    monkeypatch.setattr(nystrup_simulation, "PUBLISHED", {"2 weeks": nystrup_simulation.PUBLISHED["2 weeks"]})
+    table, _ = nystrup_simulation.tables(1)
+    figures = table.figures["2 weeks"]
+    assert list(figures.index[figures.isna()]) == ["Autocovariance", "Cross-covariance"]
+    assert "refused (13000.0)" in table.markdown()
 
 
 def tables_in(text):
