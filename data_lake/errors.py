@@ -2,15 +2,24 @@
 
 import shlex
 import sys
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from difflib import get_close_matches
 from importlib.util import find_spec
+from typing import Any
 
 EXTRAS = {"dask": ("distributed>=2024.1", "prefect-dask>=0.3"), "s3": ("s3fs>=2025.1",)}
 
 
 class DataError(ValueError):
-    """A file, a setting or a query is wrong, and trying again will not help."""
+    """A file, a setting or a query is wrong, and trying again will not help.
+
+    `answer` holds the likeliest settings that settle the refusal, by dotted spec key. Each replaces the whole
+    value of its key.
+    """
+
+    def __init__(self, *args: object, answer: Mapping[str, Any] | None = None) -> None:
+        super().__init__(*args)
+        self.answer = answer
 
 
 class SourceError(RuntimeError):

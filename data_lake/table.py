@@ -32,8 +32,10 @@ class Table:
     datetime column, with a time zone only where the data has one. A missing number is NaN.
     `notes` tell the user, a sentence each, what was chosen or left out while reading.
     `chosen` holds the settings, given or worked out, with which a user's table reads the same way again.
+    `warnings` say that the table may be wrong, and name the setting that settles it.
     """
 
     frame: pd.DataFrame
     notes: tuple[str, ...] = ()
     chosen: Mapping[str, object] = field(default_factory=dict)
+    warnings: tuple[str, ...] = ()

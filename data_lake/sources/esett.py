@@ -1,7 +1,8 @@
 """eSett: settled electricity consumption in Sweden's bidding areas, in MWh an hour."""
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
+from dataclasses import replace
 from typing import Annotated, Literal
 
 import pandas as pd
@@ -58,7 +59,7 @@ class Esett(Publisher):
             if not self.path:
                 raise
         table = read_workbook(file)
-        return Table(table.frame, (FROM_NORD_POOL, *table.notes))
+        return replace(table, notes=(FROM_NORD_POOL, *table.notes))
 
     def join(self, tables: Mapping[str, Table]) -> Table:
         publishers = {FROM_NORD_POOL in table.notes for table in tables.values()}
@@ -70,8 +71,8 @@ class Esett(Publisher):
         if absent := sorted(set(self.areas) - set(frame["area"])):
             raise DataError(f"The files have nothing for {', '.join(absent)}. Add it, or set source.areas.")
         if publishers == {True}:
-            return whole_hours(Table(frame, table.notes))
-        return whole_hours(_hourly(frame.dropna(), table.notes))
+            return whole_hours(replace(table, frame=frame))
+        return whole_hours(_hourly(replace(table, frame=frame.dropna())))
 
 
 def _address(area: str, month: pd.Period) -> str:
@@ -127,8 +128,9 @@ def _from_clock(raw: pd.DataFrame, name: str) -> pd.Series:
     return local.dt.tz_convert("UTC")
 
 
-def _hourly(frame: pd.DataFrame, notes: Sequence[str]) -> Table:
+def _hourly(table: Table) -> Table:
     """Sum quarter-hours. From an area's first one onwards, an hour counts only with all four."""
+    frame = table.frame
     hour = frame["date"].dt.floor("h")
     change = hour.where(hour != frame["date"]).groupby(frame["area"]).min()
     hours = frame.groupby(["area", hour])["value"].agg(["sum", "size"]).reset_index()
@@ -140,4 +142,4 @@ def _hourly(frame: pd.DataFrame, notes: Sequence[str]) -> Table:
         (partial.any(), f"{partial.sum():,} hour(s) without all four quarters were left out."),
     ]
     whole = hours.assign(value=sign * hours["sum"]).loc[~partial, ["area", "date", "value"]]
-    return Table(whole, (*notes, *(note for applies, note in said if applies)))
+    return replace(table, frame=whole, notes=(*table.notes, *(note for applies, note in said if applies)))

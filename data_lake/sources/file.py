@@ -30,4 +30,4 @@ class File(Located, Layout):
         }
         notes = (f"{len(tables)} files were read as one table, from {files[0].name} to {files[-1].name}.",)
         joined = stack(tables)
-        return Table(joined.frame, notes + joined.notes, chosen)
+        return Table(joined.frame, notes + joined.notes, chosen, joined.warnings)

@@ -1,5 +1,7 @@
 """Checks on hourly series that come in many files."""
 
+from dataclasses import replace
+
 import pandas as pd
 
 from data_lake.errors import DataError
@@ -28,4 +30,4 @@ def whole_hours(table: Table) -> Table:
     if end == latest:
         return table
     note = f"Hours after {end:%Y-%m-%d %H:%M} were left out, because {shortest} does not have them yet."
-    return Table(frame[frame["date"] <= end], (*table.notes, note))
+    return replace(table, frame=frame[frame["date"] <= end], notes=(*table.notes, note))

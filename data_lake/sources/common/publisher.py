@@ -4,6 +4,7 @@ import re
 from abc import abstractmethod
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import closing, contextmanager
+from dataclasses import replace
 from pathlib import Path
 from typing import ClassVar, Self
 
@@ -87,7 +88,7 @@ class Publisher(Located):
         table = _without_empty_end(stack(joined | tidy))
         self.require_rows(table.frame)
         order = [*key_columns(table.frame), "date"]
-        return Table(table.frame.sort_values(order, ignore_index=True), table.notes)
+        return replace(table, frame=table.frame.sort_values(order, ignore_index=True))
 
     @contextmanager
     def blame(self) -> Iterator[None]:
@@ -103,7 +104,7 @@ class Publisher(Located):
         if not (self.start or self.end):
             return table
         kept = self.covers(table.frame["date"].dt.tz_localize(None))
-        return Table(table.frame[kept], table.notes)
+        return replace(table, frame=table.frame[kept])
 
     def covers(self, dates: pd.Series) -> pd.Series:
         return dates.between(self.first_moment("1900"), pd.Period(self.end or "2200").end_time)
@@ -145,4 +146,4 @@ def _without_empty_end(table: Table) -> Table:
     if kept.all():
         return table
     note = f"Periods after {str(known.max()).removesuffix(' 00:00:00')} have no values yet, and were left out."
-    return Table(frame[kept], (*table.notes, note))
+    return replace(table, frame=frame[kept], notes=(*table.notes, note))

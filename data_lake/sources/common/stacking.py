@@ -35,7 +35,8 @@ def stack(tables: Mapping[str, Table]) -> Table:
         surplus = _agreeing_repeats(frame[repeated], pd.Index(list(tables))[origins])
         frame = frame.drop(index=surplus).reset_index(drop=True)
         notes.append(f"{len(surplus):,} rows that are the same in two files were taken once.")
-    return Table(frame, tuple(dict.fromkeys(notes)))
+    warnings = dict.fromkeys(warning for table in tables.values() for warning in table.warnings)
+    return Table(frame, tuple(dict.fromkeys(notes)), warnings=tuple(warnings))
 
 
 def require_unique(frame: pd.DataFrame, name: str) -> None:

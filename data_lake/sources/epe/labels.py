@@ -1,5 +1,7 @@
 """EPE's classes and regions."""
 
+from dataclasses import replace
+
 from data_lake.errors import DataError
 from data_lake.sources.common.contents import slug
 from data_lake.table import Table
@@ -27,4 +29,6 @@ def require_every_series(table: Table, name: str) -> Table:
     lacking = f"{partial[0]:%Y-%m} has no value for {', '.join(absent.loc[partial[0]].idxmax())}"
     if partial[0] != absent.index[-1] or len(absent) == 1:
         raise DataError(f"{name}: {lacking}.")
-    return Table(frame[frame["date"] < partial[0]], (*table.notes, f"{lacking} yet, and was left out."))
+    return replace(
+        table, frame=frame[frame["date"] < partial[0]], notes=(*table.notes, f"{lacking} yet, and was left out.")
+    )

@@ -118,7 +118,7 @@ class Estban(Publisher):
         places = geography.place(frame, lists, keys, notes)
         rest = ["branch", "account", "date", "value"]
         own = frame[rest if len(self.banks) == 1 else ["bank", *rest]]
-        return Table(pd.concat([places, own], axis="columns"), tuple(notes))
+        return Table(pd.concat([places, own], axis="columns"), tuple(notes), warnings=table.warnings)
 
 
 def _addresses(month: pd.Period) -> list[str]:
