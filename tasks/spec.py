@@ -74,6 +74,7 @@ class Spec(Settings):
     runner: Runner = Runner()
     lake: str | None = None
     format: Format = "csv"
+    raw_labels: bool = False
     notify: tuple[Literal["failed", "finished"], ...] = ("failed", "finished")
 
     @classmethod

@@ -13,6 +13,7 @@ import pyarrow as pa
 import pyarrow.csv
 
 from data_lake.errors import DataError
+from data_lake.formulas import unescaped
 from data_lake.tables import limits
 from data_lake.tables.cells import ColumnBuilder, Grid
 from data_lake.tables.encoding import as_utf8
@@ -168,5 +169,5 @@ def _with_ragged(builders: list[ColumnBuilder], ragged: dict[int, str], height: 
         column = builder.finish()
         if rows:
             column = replace(column, codes=np.insert(column.codes[:height], places, column.codes[height:]))
-        columns.append(column)
+        columns.append(replace(column, texts=pa.chunked_array(map(unescaped, column.texts.chunks), pa.string())))
     return Grid(columns, widths=widths, separator=separator)

@@ -31,7 +31,12 @@ _OUR_MARK = {b"writer": b"htsflow"}
 
 
 def export(
-    lake: Lake, files: Mapping[str, str], folder: Path, file_format: Format = "csv", about: About = ()
+    lake: Lake,
+    files: Mapping[str, str],
+    folder: Path,
+    file_format: Format = "csv",
+    about: About = (),
+    raw_labels: bool = False,
 ) -> Sequence[str]:
     """Write a publication's files, and remove those of an earlier one that it does not replace. Returns notes.
 
@@ -50,9 +55,9 @@ def export(
             (folder / file).unlink()
     for name, file in FILES.items():
         if name in tables:
-            write_csv(tables[name], folder / file)
+            write_csv(tables[name], folder / file, raw_labels)
         elif name in files and file.endswith(".csv"):
-            write_large_csv(lake.read_table(files[name]), folder / file)
+            write_large_csv(lake.read_table(files[name]), folder / file, raw_labels)
         elif name in files:
             lake.copy_out(files[name], folder / file)
     if file_format == "xlsx":
@@ -62,7 +67,7 @@ def export(
         table = pa.Table.from_pandas(tables["forecasts"], preserve_index=False)
         with replacing(folder / "forecasts.parquet") as stream:
             pq.write_table(table.replace_schema_metadata(_OUR_MARK), stream)
-    return formula_notes(tables["forecasts"])
+    return formula_notes(tables["forecasts"], raw_labels)
 
 
 def read_accuracy(lake: Lake, key: str) -> pd.DataFrame:

@@ -30,14 +30,16 @@ def export_run(run: Run, published: Output) -> None:
     """Write the files of a run that is going on, and keep in its record what a later export needs."""
     record = run.record
     record.files, record.reason = published.files, published.facts["reason"]
-    record.notes += export(run.lake, record.files, run.out, run.spec.format, _about(record.adding(published.facts)))
+    about = _about(record.adding(published.facts))
+    record.notes += export(run.lake, record.files, run.out, run.spec.format, about, run.spec.raw_labels)
 
 
 def export_past(lake: Lake, record: RunRecord, folder: Path, file_format: Format) -> list[str]:
     """Write whatever the lake still has of a run. Returns notes."""
     files = record.files or _files_in_log(lake, record)
     lost = [name for name in FILES if name in files and name != "forecasts" and not lake.is_intact(files[name])]
-    notes = export(lake, {name: files[name] for name in files if name not in lost}, folder, file_format, _about(record))
+    intact = {name: files[name] for name in files if name not in lost}
+    notes = export(lake, intact, folder, file_format, _about(record), record.spec.get("raw_labels", False))
     record.export(folder)
     return [*(f"{FILES[name]} was left out: it is missing or damaged in the lake." for name in lost), *notes]
 

@@ -1,4 +1,4 @@
-"""CSV in UTF-8, with every digit, and with labels exactly as they came."""
+"""CSV in UTF-8, with every digit. Labels that look like formulas are kept text, unless they are wanted raw."""
 
 import csv
 from pathlib import Path
@@ -7,36 +7,54 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.csv
 
+from data_lake.formulas import escaped, looks_like_formula
 from data_lake.storage import replacing
 from hts_core.errors import counted, some
 
-_FORMULA = r"\s*[=+@-]\s*\S"
-_NUMBER = r"\s*[+-]\d*[.,]?\d+\s*"
 _LABELS_SHOWN = 3
 
 
-def write_csv(table: pd.DataFrame, path: Path) -> None:
+def write_csv(table: pd.DataFrame, path: Path, raw_labels: bool = False) -> None:
+    texts = _texts(table)
+    if not raw_labels and (risky := _formulas(texts)):
+        safe = dict(zip(risky, escaped(pa.array(risky)).to_pylist(), strict=True))
+        table = table.replace(dict.fromkeys(table.select_dtypes("str"), safe)).rename(columns=safe)
     # Before Python 3.13 a carriage return goes unquoted, and would split its row.
-    quoting = csv.QUOTE_NONNUMERIC if _texts(table).str.contains("\r").any() else csv.QUOTE_MINIMAL
+    quoting = csv.QUOTE_NONNUMERIC if texts.str.contains("\r").any() else csv.QUOTE_MINIMAL
     with replacing(path) as stream:
         table.to_csv(stream, index=False, lineterminator="\n", quoting=quoting)
 
 
-def write_large_csv(table: pa.Table, path: Path) -> None:
+def write_large_csv(table: pa.Table, path: Path, raw_labels: bool = False) -> None:
     """For millions of numbers and no dates: Arrow is several times quicker than pandas, and quotes all text."""
+    if not raw_labels:
+        names = escaped(pa.array(table.column_names)).to_pylist()
+        table = pa.table([_escaped_labels(cells) for cells in table.columns], names=names)
     with replacing(path) as stream:
         pyarrow.csv.write_csv(table, stream)
 
 
-def formula_notes(table: pd.DataFrame) -> list[str]:
-    """A CSV file cannot mark a cell as text, and a prefix would change the label for every program that reads it."""
-    texts = _texts(table)
-    risky = texts[texts.str.match(_FORMULA) & ~texts.str.fullmatch(_NUMBER)]
-    if risky.empty:
+def formula_notes(table: pd.DataFrame, raw_labels: bool = False) -> list[str]:
+    if not (risky := _formulas(_texts(table))):
         return []
     shown = some([f'"{text[:40]}"' for text in risky[:_LABELS_SHOWN]], len(risky))
     mistake = counted(len(risky), "label for a formula", "labels for formulas")
-    return [f"A spreadsheet that opens the CSV files may take {mistake}: {shown}. --format xlsx keeps labels text."]
+    if raw_labels:
+        return [f"A spreadsheet that opens the CSV files may take {mistake}: {shown}. --format xlsx keeps labels text."]
+    return [
+        f"A spreadsheet would take {mistake}: {shown}. In the CSV files an apostrophe stands before such labels; "
+        "raw_labels: true leaves it out."
+    ]
+
+
+def _escaped_labels(cells: pa.ChunkedArray) -> pa.ChunkedArray:
+    kind = cells.type.value_type if pa.types.is_dictionary(cells.type) else cells.type
+    return escaped(cells.cast(kind)) if kind in (pa.string(), pa.large_string()) else cells
+
+
+def _formulas(texts: pd.Index) -> list[str]:
+    labels = pa.array(texts, pa.string())
+    return labels.filter(looks_like_formula(labels)).to_pylist()
 
 
 def _texts(table: pd.DataFrame) -> pd.Index:

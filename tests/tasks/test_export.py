@@ -11,6 +11,8 @@ from typer.testing import CliRunner
 
 from data_lake.errors import LakeError
 from data_lake.lake import Lake
+from data_lake.table import RawFile
+from data_lake.tables import Layout, read_table
 from flows.cli import app
 from hts_core import InputError
 from tasks.export import export, workbook, write_table
@@ -79,14 +81,36 @@ def test_the_workbook_has_real_dates_and_numbers_under_a_frozen_header(odd):
     assert openpyxl.load_workbook(path)["Forecasts"].freeze_panes == "C2"
 
 
-def test_labels_come_back_unchanged_from_csv_and_queries_and_formulas_are_noted(odd):
+def shops(path):
+    with path.open(newline="") as stream:
+        return {row["shop"] for row in csv.DictReader(stream)}
+
+
+def test_formulas_stay_text_in_csv_and_come_back_unchanged_from_the_reader_and_queries(odd):
     _, first, second = odd
-    with (second.out / "forecasts.csv").open(newline="") as stream:
-        assert {row["shop"] for row in csv.DictReader(stream)} == {"", *LABELS}
+    for name in ("forecasts.csv", "accuracy_by_series.csv", "models.csv"):
+        assert shops(second.out / name) == {"", *LABELS, "'=1+1", "'+A"} - {"=1+1", "+A"}
+    table = read_table(RawFile.local(second.out / "forecasts.csv"), Layout(), keys=["shop"], measure="forecast")
+    assert set(table.frame["shop"].dropna()) == set(LABELS)
     assert set(sql(second, "select shop from latest_forecasts")) == {(label,) for label in (None, *LABELS)}
-    [note] = [note for note in second.record.notes if "--format xlsx" in note]
+    [note] = [note for note in second.record.notes if "raw_labels" in note]
     assert '2 labels for formulas: "+A"; "=1+1".' in note
     assert note not in first.record.notes
+
+
+def test_raw_labels_are_written_as_they_came_by_a_run_and_by_a_later_export(odd, tmp_path):
+    run = run_stages(tmp_path, odd[0] / "sales.parquet", *QUICK, "raw_labels=true")
+    command(tmp_path)
+    for folder in run.out, tmp_path / "sent":
+        assert shops(folder / "forecasts.csv") == shops(folder / "accuracy_by_series.csv") == {"", *LABELS}
+    assert any("--format xlsx" in note for note in run.record.notes)
+
+
+def test_headings_and_labels_with_apostrophes_of_their_own_come_back(tmp_path):
+    labels = ["=A1", "'=A1", "''@x", "'s-Hertogenbosch", "-", "'-5", "-2+3"]
+    write_table(pd.DataFrame({"@shop": labels, "date": "2021-01", "value": -1.5}), path := tmp_path / "out.csv")
+    assert path.read_text().startswith("'@shop,date,value\n'=A1,2021-01,-1.5\n''=A1,")
+    assert read_table(RawFile.local(path), Layout()).frame["@shop"].tolist() == labels
 
 
 def test_a_line_break_in_a_label_does_not_split_its_row(tmp_path):
@@ -109,7 +133,13 @@ def test_an_export_removes_our_stale_files_and_never_a_users(odd, tmp_path):
     table = lake.save_table(
         "published", pd.DataFrame({"level": ["=1,1", None], "model": "m", "method": "n", "rmse": [0.1 + 0.2, None]})
     )
-    export(lake, files | dict.fromkeys(("paths", "significance", "accuracy_by_series"), table), tmp_path, "xlsx")
+    export(
+        lake,
+        files | dict.fromkeys(("paths", "significance", "accuracy_by_series"), table),
+        tmp_path,
+        "xlsx",
+        raw_labels=True,
+    )
     for name in ("significance.csv", "accuracy_by_series.csv"):
         found = pd.read_csv(tmp_path / name)
         pd.testing.assert_frame_equal(found, pd.read_parquet(tmp_path / "paths.parquet"), check_exact=True)
