@@ -1,6 +1,8 @@
 """A user's own tables."""
 
-from collections.abc import Sequence
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from pathlib import Path
 
 from pydantic import Field
@@ -9,6 +11,8 @@ from data_lake.sources.common.located import Located
 from data_lake.sources.common.stacking import stack
 from data_lake.table import RawFile, Table
 from data_lake.tables import Layout, read_table
+from data_lake.tables.filters import UnmatchedError, without_label
+from data_lake.tables.layout import Filter
 
 
 class File(Located, Layout):
@@ -18,7 +22,7 @@ class File(Located, Layout):
         return self.fetch_path(self.path, downloads)
 
     def parse(self, files: Sequence[RawFile], keys: Sequence[str]) -> Table:
-        tables = {file.name: read_table(file, self, keys=keys) for file in files}
+        tables = {file.name: table for file, table in self._read_each(files, keys)}
         first, *others = tables.values()
         if not others:
             return first
@@ -28,6 +32,31 @@ class File(Located, Layout):
             for setting, value in first.chosen.items()
             if all(other.chosen.get(setting) == value for other in others)
         }
-        notes = (f"{len(tables)} files were read as one table, from {files[0].name} to {files[-1].name}.",)
+        notes = (f"{len(tables)} files were read as one table, from {next(iter(tables))} to {list(tables)[-1]}.",)
         joined = stack(tables)
         return Table(joined.frame, notes + joined.notes, chosen, joined.warnings)
+
+    def _read_each(self, files: Sequence[RawFile], keys: Sequence[str]) -> Iterator[tuple[RawFile, Table]]:
+        """A value in source.filter need only be in one of the files. One that has nothing to keep is passed over."""
+        lacking: Counter[tuple[str, str]] = Counter()
+        is_read = False
+        for file in files:
+            rules: Filter | None = self.filter
+            while rules is not None:
+                try:
+                    table = read_table(file, self.model_copy(update={"filter": rules}), keys=keys)
+                except UnmatchedError as error:
+                    lacking[error.column, error.label] += 1
+                    rules = without_label(rules, error.column, error.label)
+                    if lacking[error.column, error.label] == len(files) or (
+                        file is files[-1] and rules is None and not is_read
+                    ):
+                        raise
+                else:
+                    is_read, rules = True, None
+                    yield (
+                        file,
+                        replace(
+                            table, chosen={**table.chosen, **self.model_dump(include={"filter"}, exclude_defaults=True)}
+                        ),
+                    )

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from itertools import product
 
 import numpy as np
 import pandas as pd
@@ -9,7 +10,8 @@ import pandas as pd
 from data_lake.errors import DataError
 from data_lake.tables.cells import BLANK, Column
 from data_lake.tables.groups import count_groups, group_ids
-from data_lake.tables.reading import Reading, listed, quoted
+from data_lake.tables.reading import Reading, answer, few, quoted
+from data_lake.tables.words import is_total
 
 
 def carried_down(codes: np.ndarray, written: np.ndarray | None = None) -> np.ndarray:
@@ -34,7 +36,8 @@ def fill_dates(dates: list[Column], keys: list[Column], has_data: np.ndarray, re
             if not (asked or is_pivot) or (carried[blank] == BLANK).any():
                 raise DataError(
                     f"{column.locate(int(blank.argmax()))}: the row has a number and no date. Write the date "
-                    "or delete the row, or set source.blank_labels to fill if it is the date above."
+                    "or delete the row, or set source.blank_labels to fill if it is the date above.",
+                    answer=None if (carried[blank] == BLANK).any() else answer(blank_labels="fill"),
                 )
             if not asked:
                 reading.note(f"Repeated the dates of {quoted(column.name)} in the blank cells beneath them.")
@@ -48,9 +51,12 @@ def resolve_blanks(
 ) -> list[Column]:
     """The keys, filled if their blanks mean "same as above". `values` has a row for each of theirs."""
     setting = reading.layout.blank_labels if reading.is_history else "subtotal"
-    if setting == "subtotal" or not any((key.codes == BLANK).any() for key in keys):
+    if setting == "subtotal" or not any((key.codes == BLANK).any() for key in keys if not key.is_level):
         return keys
     filled = _filled(keys)
+    totals = _grand_totals(keys, filled, dates, values, has_data)
+    filled = [replace(new, codes=np.where(totals, key.codes, new.codes)) for key, new in zip(keys, filled, strict=True)]
+    has_data = has_data & ~totals
     changed = [key for key, new in zip(keys, filled, strict=True) if ((key.codes != new.codes) & has_data).any()]
     if setting == "fill":
         return filled
@@ -59,7 +65,7 @@ def resolve_blanks(
     if not _means_fill(keys, filled, changed, dates, values, has_data):
         reading.choose(blank_labels="subtotal")
         return keys
-    reading.note(f"Repeated the labels of {listed(key.name for key in changed)} in the blank cells beneath them.")
+    reading.note(f"Repeated the labels of {few(key.name for key in changed)} in the blank cells beneath them.")
     reading.choose(blank_labels="fill")
     return filled
 
@@ -70,10 +76,35 @@ def _filled(keys: list[Column]) -> list[Column]:
     filled = []
     for key in keys:
         written = key.codes != BLANK
-        codes = carried_down(key.codes, written | anew)
+        codes = key.codes if key.is_level else carried_down(key.codes, written | anew)
         anew[1:] |= codes[1:] != codes[:-1]
         filled.append(replace(key, codes=codes))
     return filled
+
+
+def _grand_totals(
+    keys: list[Column], filled: list[Column], dates: list[Column], values: np.ndarray, has_data: np.ndarray
+) -> np.ndarray:
+    """Rows called Total whose blank label must stay blank, since they sum over all its labels and not just the last."""
+    found = np.zeros(len(has_data), dtype=bool)
+    called = {key: key.where(is_total) & has_data for key in keys if len(key.texts) < 100_000}
+    parts = has_data & ~np.logical_or.reduce([found, *called.values()])
+    for name, key in product(called, keys):
+        rows = called[name] & (key.codes == BLANK)
+        if not rows.any() or len(key.texts) < 2:
+            continue
+        both = parts & (key.codes != BLANK)
+        pairs = count_groups([key.codes[both], name.codes[both]], int(both.sum()))
+        is_code = both.sum() == parts.sum() and pairs == len(key.texts) == len(np.unique(name.codes[both]))
+        rest = [
+            new.codes
+            for old, new in zip(keys, filled, strict=True)
+            if old not in (name, key) and (old.codes[rows] != BLANK).all()
+        ]
+        ids = group_ids([*rest, *(date.codes for date in dates)], len(rows))
+        sums = pd.DataFrame(values[parts]).groupby(ids[parts]).sum(min_count=1).reindex(ids[rows]).to_numpy()
+        found[rows] |= is_code | (np.isclose(values[rows], sums, rtol=0.005, atol=0).mean(axis=1) > 0.5)
+    return found
 
 
 def _is_written_once(column: Column, filled: np.ndarray, labels: Sequence[Column]) -> bool:
@@ -122,11 +153,14 @@ def _means_fill(
             if could_be_tree and not is_pivot:
                 return False
     key = changed[0]
+    # A label that is only left out has numbers like its neighbours', and leaves a hole in their series.
+    is_sum = count_groups(written, count) == count_groups([key.codes[rows] for key in filled], count)
     new = filled[keys.index(key)]
     row = int(((key.codes != new.codes) & has_data).argmax())
     raise DataError(
         f"{key.locate(row)}: the blank label could repeat {quoted(new.text(row))} from above, or mark a sum "
-        f"over {quoted(key.name)}. Set source.blank_labels to fill or to subtotal, or write the label."
+        f"over {quoted(key.name)}. Set source.blank_labels to fill or to subtotal, or write the label.",
+        answer=answer(blank_labels="subtotal" if is_sum else "fill"),
     )
 
 

@@ -22,7 +22,7 @@ def count_filled(row: list[str]) -> int:
 def drop_repeats(grid: Grid, header: int, keep: np.ndarray) -> None:
     """Files joined end to end repeat their header."""
     names = grid.row(header)
-    if all(is_figure(name) or not name for name in names):
+    if all(is_figure(name) or not name for name in names) and sum(map(is_date, names)) < 2:
         return
     same = keep.copy()
     for column, name in zip(grid.columns, names, strict=True):

@@ -1,5 +1,6 @@
 """Cells as text, whatever the format, stored so that a repeated text is held and parsed once."""
 
+import re
 import unicodedata
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field, replace
@@ -10,6 +11,7 @@ import pyarrow.compute as pc
 
 BLANK = -1
 _STEP = 1 << 20
+_MIDNIGHT = re.compile(r"(?<=^\d{4}-\d\d-\d\d) 00:00:00(\.0+)?$")
 Rows = np.ndarray | range
 
 
@@ -19,7 +21,7 @@ class Column:
 
     `typed` marks the texts that the file stored as numbers or dates, which no locale applies to.
     `locate` says where a row's cell is, as the user sees it. `merged` is `codes` with the label of
-    each merged cell on all of its rows.
+    each merged cell on all of its rows. In a column that `is_level`, a blank always means a sum.
     """
 
     texts: pa.ChunkedArray
@@ -30,6 +32,7 @@ class Column:
     position: int = 0
     locate: Callable[[int], str] = str
     merged: np.ndarray | None = None
+    is_level: bool = False
 
     def __len__(self) -> int:
         return len(self.codes)
@@ -53,6 +56,15 @@ class Column:
         for start in range(0, len(self), _STEP):  # NumPy copies an index to 64 bits.
             used[self.codes[start : start + _STEP]] = True
         return used[:-1]
+
+    def where(self, test: Callable[[str], object]) -> np.ndarray:
+        """Which rows hold a text that passes the test. Blank cells do not."""
+        return np.array([*map(bool, map(test, self.texts.to_pylist())), False])[self.codes]
+
+    def relabelled(self, texts: Iterable[str]) -> "Column":
+        """The column with another text, or none, in place of each of its own."""
+        new = column_of(texts)
+        return replace(self, texts=new.texts, typed=new.typed, codes=np.append(new.codes, np.int32(BLANK))[self.codes])
 
     def first_row(self, code: int) -> int:
         return int(np.argmax(self.codes == code))
@@ -151,6 +163,35 @@ def interleave(columns: Sequence[Column]) -> Column:
         codes.ravel(),
         locate=lambda cell: places[cell % len(places)](cell // len(places)),
     )
+
+
+def concatenate(columns: Sequence[Column]) -> Column:
+    """The cells of several columns, one below the other, under the first one's header."""
+    offsets = np.cumsum([0, *(len(column.texts) for column in columns)], dtype=np.int32)
+    starts = np.cumsum([0, *map(len, columns)])
+    places = [column.locate for column in columns]
+
+    def joined(parts: Iterable[np.ndarray]) -> np.ndarray:
+        shifted = (np.where(codes == BLANK, BLANK, codes + at) for codes, at in zip(parts, offsets, strict=False))
+        return np.concatenate(list(shifted))
+
+    def locate(row: int) -> str:
+        part = int(np.searchsorted(starts, row, side="right")) - 1
+        return places[part](row - int(starts[part]))
+
+    return replace(
+        columns[0],
+        texts=pa.chunked_array([chunk for column in columns for chunk in column.texts.chunks], pa.string()),
+        typed=np.concatenate([column.typed for column in columns]),
+        codes=joined(column.codes for column in columns),
+        merged=joined(column.codes if column.merged is None else column.merged for column in columns),
+        locate=locate,
+    )
+
+
+def without_midnight(text: str) -> str:
+    """A stored date as people write it."""
+    return _MIDNIGHT.sub("", text)
 
 
 def letters(position: int) -> str:

@@ -35,12 +35,38 @@ _PERIOD_WORDS = {
     **dict.fromkeys(("w", "wk", "week", "semana", "semaine", "kw", "woche"), "week"),
     "m": "month",
 }
+_RANGE = re.compile(r" (?:[-–—]|to|a|bis|au) |(?<=\d{4}-\d\d-\d\d)/|(?<=:\d\d)[-–](?=\d\d?:\d\d$)|(?<=:\d\dz)/")
+# An asterisk or a letter in brackets marks a period as provisional or revised.
+_REMARK = re.compile(r" ?\((?:[per]|(?:utc|[cew]es?t)(?:/[cew]est)?)\)|[* ]+$")
+HOUR_RANGE = re.compile(r"([01]?\d|2[0-3])\s?[-–]\s?([01]?\d|2[0-4])")
 _ENGLISH = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 
 
 def readings(text: str) -> dict[str, Moment]:
-    """Every way to read `text` as a date, by name. Empty if there is none."""
-    day, clock = _split_clock(plain(text).rstrip("* "))  # An asterisk marks a period as provisional.
+    """Every way to read `text` as a date, by name. Empty if there is none. A range gives its start."""
+    text = _REMARK.sub("", plain(text))
+    return _readings(text) or (_readings(start) if (start := range_start(text)) else {})
+
+
+def range_start(text: str) -> str | None:
+    """The first of two dates or times, as in "20.10.2025 00:00 - 01:00". Two bare numbers are no such range."""
+    ends = _RANGE.split(_REMARK.sub("", plain(text)))
+    is_range = len(ends) == 2 and not ends[0].isdecimal() and (_CLOCK.fullmatch(ends[1]) or _readings(ends[1]))
+    return ends[0] if is_range else None
+
+
+def named_zone(text: str) -> str | None:
+    """The time zone that stands in brackets after a time, as in "00:00 (CET/CEST)"."""
+    match = re.search(r"\((UTC|[CEW]E(?=S?T))[A-Z/]*\)", text)
+    return (
+        {"UTC": "UTC", "CE": "Europe/Brussels", "EE": "Europe/Athens", "WE": "Europe/Lisbon"}[match[1]]
+        if match
+        else None
+    )
+
+
+def _readings(text: str) -> dict[str, Moment]:
+    day, clock = _split_clock(text)
     found = {}
     for name, build, parts in _attempts(day):
         try:
@@ -58,6 +84,7 @@ def read_with(text: str, date_format: str) -> Moment | None:
     if "%b" in pattern.lower():
         pattern = re.sub(r"%.|[^%]+", lambda part: _in_english(part[0]), pattern.replace("%B", "%b"))
         text = _in_english(text)
+    text = range_start(text) or text if _RANGE.search(text) and not _RANGE.search(date_format) else text
     day, clock = (text, None) if re.search("%[HIXc]", pattern) else _split_clock(text.lower())
     try:
         parsed = datetime.strptime(day, pattern)
@@ -71,7 +98,7 @@ def read_with(text: str, date_format: str) -> Moment | None:
 
 
 def is_clock(text: str) -> bool:
-    return _CLOCK.fullmatch(text.lower()) is not None
+    return _CLOCK.fullmatch(range_start(text) or text.lower()) is not None
 
 
 def _in_english(text: str) -> str:

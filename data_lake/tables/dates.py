@@ -1,5 +1,6 @@
 """Reading a column of dates, each distinct text once, and settling what a single text leaves open."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import replace
 from datetime import datetime
@@ -12,8 +13,10 @@ from data_lake.tables import date_forms as forms
 from data_lake.tables import limits
 from data_lake.tables.cells import Column, column_of
 from data_lake.tables.date_forms import CERTAIN, Moment
+from data_lake.tables.filters import dropping
+from data_lake.tables.fiscal import is_year
 from data_lake.tables.groups import group_ids
-from data_lake.tables.reading import Reading, quoted
+from data_lake.tables.reading import Reading, answer, quoted
 from data_lake.tables.words import DATE_PARTS, date_part
 
 Options = list[dict[str, Moment]]
@@ -31,12 +34,13 @@ def read_dates(column: Column, reading: Reading) -> list[Moment]:
                 f"{_cell(column, code)} does not fit source.date_format, {quoted(given)}."
                 if given
                 else f"{_cell(column, code)} is not a date in a known form. Correct it, or set "
-                'source.date_format, for example "%d/%m/%Y". If the dates are elsewhere, set source.date.'
+                'source.date_format, for example "%d/%m/%Y". If the dates are elsewhere, set source.date.',
+                answer=answer(date_format=None) if given and options_for(text, None) else None,
             )
     way = _day_or_month(column, options, reading), _month_or_quarter(column, options, reading)
     moments = [found.get(CERTAIN) or found.get(way[0]) or found[way[1]] for found in options]
     if reading.is_history:
-        _check_one_unit(column, moments)
+        _check_one_unit(column, moments, reading)
     return moments
 
 
@@ -56,6 +60,10 @@ def join_parts(parts: Sequence[Column], reading: Reading) -> Column:
     _, firsts, codes = np.unique(ids, return_index=True, return_inverse=True)
     roles = _roles(parts)
     cells = {role: [part.text(row).removesuffix(".0") for row in firsts] for role, part in roles.items()}
+    if "year" in cells:
+        cells["year"] = [re.sub(r" ?\(.*\)$|\*+$", "", year) for year in cells["year"]]
+    if "hour" in cells:
+        cells["hour"] = [match[1] if (match := forms.HOUR_RANGE.fullmatch(hour)) else hour for hour in cells["hour"]]
     if (hours := cells.get("hour")) and "24" in hours and not {"0", "00"} & set(hours):
         reading.note("Read hours 1 to 24 as the hours that start at 00:00 to 23:00.")
         cells["hour"] = [str(int(hour) - 1) if hour.isdigit() else hour for hour in hours]
@@ -65,8 +73,9 @@ def join_parts(parts: Sequence[Column], reading: Reading) -> Column:
 
 def _roles(parts: Sequence[Column]) -> dict[str, Column]:
     """What each part is: by its header, or else by its place in year, month, day, hour."""
-    if len(parts) == 2 and len(parts[0].text(0).removesuffix(".0")) > 4:
-        return {"date": parts[0], "hour": parts[1]}
+    first = parts[0].text(0).removesuffix(".0")
+    if len(parts) == 2 and len(first) > 4 and not is_year(first):
+        return {"date": parts[0], "day" if date_part(parts[1].name) == "day" else "hour": parts[1]}
     named = [date_part(part.name) for part in parts]
     free = [role for role in ("year", "month", "day", "hour") if role not in named]
     roles = {role or (free.pop(0) if free else ""): part for role, part in zip(named, parts, strict=True)}
@@ -104,7 +113,10 @@ def _day_or_month(column: Column, options: Options, reading: Reading) -> str:
     if (dayfirst := reading.layout.dayfirst) is not None:
         way = ways[not dayfirst]
         if against[way]:
-            raise DataError(f"{_cell(column, against[way][0])} is no date with the {way}. Check source.dayfirst.")
+            raise DataError(
+                f"{_cell(column, against[way][0])} is no date with the {way}. Check source.dayfirst.",
+                answer=None if against[ways[dayfirst]] else answer(dayfirst=not dayfirst),
+            )
         return way
     clocks = {way: [found[way].clock for found in open_.values()] for way in ways if not against[way]}
     possible = [way for way in ways[:2] if way in clocks]
@@ -112,7 +124,8 @@ def _day_or_month(column: Column, options: Options, reading: Reading) -> str:
     if ways[2] in clocks and _year_may_lead(clocks[ways[2]], [clocks[way] for way in possible], example):
         raise DataError(
             f"{_cell(column, next(iter(open_)))} could start or end with its year. "
-            'Set source.date_format, for example "%y-%m-%d" or "%d-%m-%y".'
+            'Set source.date_format, for example "%y-%m-%d" or "%d-%m-%y".',
+            answer=answer(date_format=re.sub(r"^\d+(\D+)\d+(\D+)\d+.*", r"%y\1%m\2%d", example)),
         )
     if not possible:
         usual, other = sorted(ways[:2], key=lambda way: len(against[way]))
@@ -129,7 +142,8 @@ def _day_or_month(column: Column, options: Options, reading: Reading) -> str:
         if len(possible) != 1:
             raise DataError(
                 f"{_cell(column, code)} could be {found[ways[1]].clock:%B} or {found[ways[0]].clock:%B}. "
-                'Set source.dayfirst to true or false, or source.date_format, for example "%d/%m/%Y".'
+                'Set source.dayfirst to true or false, or source.date_format, for example "%d/%m/%Y".',
+                answer=answer(dayfirst=_day_leads(clocks[ways[0]], clocks[ways[1]])),
             )
         example = quoted(column.texts[code].as_py())
         reading.note(f"Read dates such as {example} with the {possible[0]}, which makes the series regular.")
@@ -151,7 +165,12 @@ def _month_or_quarter(column: Column, options: Options, reading: Reading) -> str
     if not _is_regular([found[forms.AS_QUARTER].clock for found in open_.values()], step=3):
         raise DataError(
             f"{_cell(column, later[0])} could be a month or a quarter. "
-            f'Set source.date_format to "{as_month}" for months, or to "{as_quarter}" for quarters.'
+            f'Set source.date_format to "{as_month}" for months, or to "{as_quarter}" for quarters.',
+            answer=answer(
+                date_format=as_quarter
+                if len({found[forms.AS_MONTH].clock.year for found in open_.values()}) > 1
+                else as_month
+            ),
         )
     reading.note(f"Read dates such as {quoted(text)} as quarters, since each year runs from 1 to 4.")
     if "." not in text:
@@ -170,6 +189,12 @@ def _year_may_lead(year_first: list[datetime], others: list[list[datetime]], exa
     return _extent(year_first) < min(map(_extent, others)) + margin
 
 
+def _day_leads(day_first: list[datetime], month_first: list[datetime]) -> bool:
+    """The likelier reading: that in which all are firsts of months, or else that in which they lie closer together."""
+    firsts = [all(clock.day == 1 for clock in clocks) for clocks in (day_first, month_first)]
+    return firsts[0] if any(firsts) else _extent(day_first) <= _extent(month_first)
+
+
 def _extent(clocks: list[datetime]) -> int:
     return (max(clocks) - min(clocks)).days
 
@@ -183,13 +208,15 @@ def _is_regular(clocks: list[datetime], step: int | None = None) -> bool:
     return steps.count(step or min(steps)) >= 0.9 * len(steps)
 
 
-def _check_one_unit(column: Column, moments: list[Moment]) -> None:
+def _check_one_unit(column: Column, moments: list[Moment], reading: Reading) -> None:
     """A year or quarter among months would be taken for its first month."""
     units = [moment.unit for moment in moments]
     longest, shortest = (pick(set(units), key=forms.UNITS.index) for pick in (min, max))
     if longest != shortest and longest in ("year", "half", "quarter"):
+        longer = [text for text, unit in zip(column.texts.to_pylist(), units, strict=True) if unit != shortest]
         raise DataError(
             f"{_cell(column, units.index(longest))} is a whole {longest}, but "
             f"{quoted(column.texts[units.index(shortest)].as_py())} is a {shortest}. "
-            "Keep periods of one length."
+            "Keep periods of one length, in the file or with source.filter.",
+            answer=dropping(column.name, longer, reading) if column.headers else None,
         )

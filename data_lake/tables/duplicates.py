@@ -8,7 +8,8 @@ import pandas as pd
 from data_lake.errors import DataError
 from data_lake.tables.cells import Column
 from data_lake.tables.groups import count_groups, group_ids
-from data_lake.tables.reading import Reading, counted, quoted
+from data_lake.tables.reading import Reading, answer, counted, quoted
+from data_lake.tables.zones import zone_that_repeats
 
 
 def merge_duplicates(
@@ -16,7 +17,7 @@ def merge_duplicates(
     when: np.ndarray,
     values: np.ndarray,
     reading: Reading,
-    describe: Callable[[int, int], str],
+    describe: Callable[[int, int, str], DataError],
 ) -> tuple[np.ndarray, np.ndarray] | None:
     """The rows to keep and their numbers, or None if there is nothing to merge."""
     codes = [*(key.codes for key in keys), when]
@@ -32,7 +33,8 @@ def merge_duplicates(
     if how == "error":
         again = np.flatnonzero(~is_first)
         place = again[order[again].argmin()]
-        raise DataError(describe(int(order[place - 1]), int(order[place])))
+        how_likely = _likeliest(keys, when, values[order], again)
+        raise describe(int(order[place - 1]), int(order[place]), how_likely)
     starts = np.flatnonzero(is_first)
     if how in ("first", "last"):
         merged = values[order[starts if how == "first" else np.append(starts[1:], len(order)) - 1]]
@@ -47,9 +49,18 @@ def merge_duplicates(
     return kept[as_in_file], merged[as_in_file]
 
 
-def duplicate_message(
-    keys: Sequence[Column], date: pd.Timestamp, places: tuple[str, str], row: int, reading: Reading
-) -> str:
+def _likeliest(keys: Sequence[Column], when: np.ndarray, in_order: np.ndarray, again: np.ndarray) -> str:
+    """Copies are taken once, and a ledger's rows are summed. A stray row in a full table corrects the one before."""
+    if np.array_equal(in_order[again], in_order[again - 1], equal_nan=True) and len(np.unique(in_order)) > 3:
+        return "first"
+    cells = len(when) - len(again)
+    full = count_groups([key.codes for key in keys], len(when)) * len(np.unique(when))
+    return "sum" if cells < 0.8 * full or len(again) > 0.2 * cells else "last"
+
+
+def duplicate_error(
+    keys: Sequence[Column], date: pd.Timestamp, places: tuple[str, str], row: int, how: str, reading: Reading
+) -> DataError:
     first, second = (place.removeprefix(f"{reading.name}, ") for place in places)
     first_row, _, first_column = first.partition(", ")
     second_row, _, second_column = second.partition(", ")
@@ -59,9 +70,14 @@ def duplicate_message(
         where = f"{first} and {second}"
     labels = "".join(f"{key.name} {quoted(key.text(row))}, " for key in keys)
     has_time = date != date.normalize()
-    advice = " If the clocks went back then, set source.timezone." if has_time and date.tz is None else ""
+    zone = zone_that_repeats(date) if date.tz is None and has_time else None
+    advice = f" The likeliest is {how}."
+    if has_time and date.tz is None:
+        example = f", such as {zone}" if zone else ""
+        advice = f"{'' if zone else advice} If the clocks went back then, set source.timezone{example}."
     left_out = "".join(f" {note}" for note in reading.notes if note.startswith('Left out "'))
-    return (
+    return DataError(
         f"{reading.name}, {where}: two numbers for {labels}{date if has_time else date.date()}. "
-        f"Remove one, or set source.duplicates to sum, mean, first or last.{advice}{left_out}"
+        f"Remove one, or set source.duplicates to sum, mean, first or last.{advice}{left_out}",
+        answer=answer(timezone=zone) if zone else answer(duplicates=how),
     )

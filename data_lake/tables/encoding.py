@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from data_lake.errors import DataError
-from data_lake.tables.reading import Reading, quoted
+from data_lake.tables.reading import Reading, answer, quoted
 from data_lake.tables.unpack import SUPPORTED
 
 _BLOCK = 1 << 20
@@ -47,7 +47,8 @@ def as_utf8(path: Path, reading: Reading, scratch: Path) -> Path:
     except _UndecodableError as failure:
         raise DataError(
             f"{reading.name}, line {failure.line}: the text is not valid {encoding}. "
-            "Set source.encoding, or save the file as UTF-8."
+            "Set source.encoding, or save the file as UTF-8.",
+            answer=answer(encoding=None) if reading.layout.encoding else None,
         ) from None
 
 
@@ -106,7 +107,8 @@ def _code_page(path: Path, failure: _UndecodableError, reading: Reading) -> str:
         hint = f' (it may be "{guess.encoding}")' if guess else ""
         raise DataError(
             f"{reading.name}, line {failure.line}: the text is neither UTF-8 nor Windows-1252. "
-            f"Set source.encoding{hint}, or save the file as UTF-8."
+            f"Set source.encoding{hint}, or save the file as UTF-8.",
+            answer=answer(encoding=guess.encoding) if guess else None,
         )
     word = re.search(r"\w{0,20}[^\x00-\x7f]\w{0,20}", text)
     example = f", as in {quoted(word[0])}" if word else ""

@@ -10,7 +10,7 @@ import numpy as np
 from data_lake.tables.body import NOTE, check_widths, count_filled, drop_notes, drop_repeats
 from data_lake.tables.cells import BLANK, Column, Grid, Rows, letters
 from data_lake.tables.kinds import are_periods, is_date, is_figure, is_mark, is_number
-from data_lake.tables.reading import NoTableError, Reading, counted, quoted
+from data_lake.tables.reading import NoTableError, Reading, answer, counted, quoted
 from data_lake.tables.words import DATE, is_total, plain
 
 _TOP = 80
@@ -19,11 +19,23 @@ _TELLING_CELLS = 100
 
 def find_table(grid: Grid, reading: Reading) -> list[Column]:
     """The table's columns, named, each holding the rows of data only."""
-    filled = np.zeros(grid.height, dtype=bool)
+    filled = cells_filled(grid) > 0
+    return table_under(find_header(grid, filled, reading), grid, filled, reading)
+
+
+def cells_filled(grid: Grid) -> np.ndarray:
+    """How many cells of each row hold something, counted up to 2."""
+    some, several = np.zeros((2, grid.height), dtype=bool)
     for column in grid.columns:
-        filled |= column.codes != BLANK
+        filled = column.codes != BLANK
+        several |= some & filled
+        some |= filled
+    return some.astype(np.int8) + several
+
+
+def table_under(header: list[int], grid: Grid, filled: np.ndarray, reading: Reading) -> list[Column]:
+    """The columns that the `header` rows name, with those of the `filled` rows that are data."""
     if grid.names is None:
-        header = _header_rows(grid, filled, reading)
         headers = [grid.row(index) for index in header]
         filled[: header[-1] + 1] = False
         drop_repeats(grid, header[-1], filled)
@@ -57,18 +69,27 @@ def _as_rows(keep: np.ndarray) -> Rows:
     return range(start, start + count) if keep[start : start + count].all() else np.flatnonzero(keep)
 
 
-def _header_rows(grid: Grid, filled: np.ndarray, reading: Reading) -> list[int]:
+def find_header(grid: Grid, filled: np.ndarray, reading: Reading) -> list[int]:
+    """The rows of the header: none where the format keeps the names apart."""
+    if grid.names is not None:
+        return []
     if not filled.any():
         raise NoTableError(f"{reading.name} is empty.")
     if given := reading.layout.header_row:
         header = sorted({row - 1 for row in ([given] if isinstance(given, int) else given)})
         if header[-1] >= grid.height or not filled[header].any():
-            raise NoTableError(f"{reading.name} has nothing in row {header[-1] + 1} (source.header_row).")
+            raise NoTableError(
+                f"{reading.name} has nothing in row {header[-1] + 1} (source.header_row).",
+                answer=answer(header_row=None),
+            )
         return header
     top = {int(index): grid.row(int(index)) for index in np.flatnonzero(filled[:100_000])[:_TOP]}
     if not top:
-        raise NoTableError(f"{reading.name} starts with empty rows only. Set source.header_row.")
-    header = _extended(_main_row(top, reading.name), top)
+        raise NoTableError(
+            f"{reading.name} starts with empty rows only. Set source.header_row.",
+            answer=answer(header_row=int(filled.argmax()) + 1),
+        )
+    header = _metadata_rows(top) or _extended(_main_row(top, reading.name), top)
     if header != [0]:
         reading.choose(header_row=header[0] + 1 if len(header) == 1 else [index + 1 for index in header])
     if above := sum(index < header[0] for index in top):
@@ -77,7 +98,7 @@ def _header_rows(grid: Grid, filled: np.ndarray, reading: Reading) -> list[int]:
     return header
 
 
-def _is_heading(row: list[str]) -> bool:
+def is_heading(row: list[str]) -> bool:
     """Whether a row could name columns: it holds only words, or else periods where data would be."""
     cells = [cell for cell in row if cell][:_TELLING_CELLS]
     dates = [cell for cell in cells if is_date(cell)]
@@ -107,7 +128,7 @@ def _main_row(top: dict[int, list[str]], name: str) -> int:
     wide = [index for index, row in top.items() if count_filled(row) >= min(2, width)]
     headings: set[int] = set()
     for index in wide:
-        if _is_heading(top[index]) and not (index - 1 in headings and _is_data(top[index], top[index - 1])):
+        if is_heading(top[index]) and not (index - 1 in headings and _is_data(top[index], top[index - 1])):
             headings.add(index)
     runs = {
         index: list(takewhile(lambda row: row not in headings, wide[place + 1 :]))
@@ -129,9 +150,30 @@ def _main_row(top: dict[int, list[str]], name: str) -> int:
     if first not in headings and not _names_columns(top, first):
         raise NoTableError(
             f"{name}, row {first + 1}: expected the names of the columns, and found data "
-            f"({quoted(', '.join(filter(None, top[first])))}). Add a header, or set source.header_row."
+            f"({quoted(', '.join(filter(None, top[first])))}). Add a header, or set source.header_row.",
+            answer=answer(header_row=first + 1) if _counts_up(top[first]) else None,
         )
     return first
+
+
+def _counts_up(row: list[str]) -> bool:
+    return ",1,2,3," in ",".join(["", *row, ""])
+
+
+def _metadata_rows(top: dict[int, list[str]]) -> list[int]:
+    """Rows above the first date that describe each series, where some hold figures and so look like data."""
+    dated = [index for index, row in top.items() if is_date(row[0]) or re.fullmatch(r"(19|20)\d\d", row[0])]
+    if len(dated) < 2:
+        return []
+    first, width = dated[0], count_filled(top[dated[-1]][1:])
+    while (row := top.get(first - 1)) and count_filled(row[1:]) > max(1, width / 2):
+        if re.search(r"\d", row[0]) or is_total(row[0]) or is_mark(row[0] or "a"):
+            return []
+        first -= 1
+    rows = range(first, dated[0])
+    has_figures = [any(map(is_figure, top[index][1:])) for index in rows]
+    is_labelled = all(top[index][0] for index in rows[1:])
+    return list(rows) if len(rows) > 2 and is_labelled and any(has_figures) and has_figures.count(False) > 1 else []
 
 
 def _names_columns(top: dict[int, list[str]], index: int) -> bool:
@@ -160,7 +202,7 @@ def _groups_columns(row: list[str], below: list[str], left: int) -> bool:
         return False
     if row[left] and len(cells) == 1 and count_filled(below) > 2:
         return re.fullmatch(r"\d{4}", cells[0]) is not None and not is_date(below[-1])
-    return bool(cells) and (_is_heading(row) or all(re.fullmatch(r"\d{4}", cell) for cell in cells))
+    return bool(cells) and (is_heading(row) or all(re.fullmatch(r"\d{4}", cell) for cell in cells))
 
 
 def _completes_header(row: list[str], above: list[str], below: list[str] | None) -> bool:

@@ -10,8 +10,8 @@ import numpy as np
 from data_lake.tables.blanks import carried_down
 from data_lake.tables.cells import BLANK, Column
 from data_lake.tables.groups import count_groups
-from data_lake.tables.reading import Reading, listed
-from data_lake.tables.words import fold, is_remark
+from data_lake.tables.reading import Reading, few
+from data_lake.tables.words import fold, is_identifier, is_remark, names_series_id
 
 Codes = dict[Column, np.ndarray]
 
@@ -26,10 +26,12 @@ def choose_keys(
     periods = count_groups(when, len(candidates[0]))
     reasons = {column: reason for column in candidates if (reason := _plainly_no_key(column, when, periods))}
     rest = [column for column in candidates if column not in reasons]
+    reasons |= {column: "it only numbers the series" for column in rest if _numbers_series(column, keys + rest)}
+    rest = [column for column in rest if column not in reasons]
     if rest:
         reasons |= _unneeded(keys, rest, coded, when, periods, reading)
     for reason in dict.fromkeys(reasons.values()):
-        reading.note(f"Left out {listed(c.name for c in reasons if reasons[c] == reason)}: {reason}.")
+        reading.note(f"Left out {few(c.name for c in reasons if reasons[c] == reason)}: {reason}.")
     kept = keys + [column for column in candidates if column not in reasons]
     return sorted(kept, key=lambda column: column.position)
 
@@ -42,6 +44,17 @@ def _plainly_no_key(column: Column, when: list[np.ndarray], periods: int) -> str
     if periods > 2 and len(column.texts) > max(1, len(column) / 2):
         return "it differs from row to row"
     return None
+
+
+def _numbers_series(column: Column, labels: list[Column]) -> bool:
+    """Whether a column such as series_no has a label for each combination of the other keys, and says no more."""
+    count = len(column.texts)
+    if not names_series_id(column.name) or (column.codes == BLANK).any():
+        return False
+    rows = np.empty(count, dtype=np.int64)
+    rows[column.codes] = np.arange(len(column))
+    others = [c.codes for c in labels if len(c.texts) < count and (c.codes[rows][column.codes] == c.codes).all()]
+    return len(others) > 1 and count_groups([codes[rows] for codes in others], count) == count
 
 
 def _unneeded(
@@ -104,7 +117,8 @@ def _is_level(column: Column, keys: list[Column], is_coded: bool, reading: Readi
         return True
     blank = column.codes == BLANK
     blanks = sum((key.codes == BLANK).astype(np.int16) for key in keys)
-    if all(key.position < column.position for key in keys) and (blank & (blanks == 0)).any():
+    is_last = all(key.position < column.position for key in keys)
+    if (is_last or is_identifier(column.name)) and (blank & (blanks == 0)).any():
         return False
     is_parent = len(keys) == 1 and len(column.texts) > 1 and fold(column.name) not in ("level", "model")
     if is_parent or column.position < min(key.position for key in keys):

@@ -1,21 +1,22 @@
 """What a cell or a column looks like. These only tell the parts of a table apart, and convert nothing."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from functools import lru_cache
 from itertools import pairwise
 from typing import Literal
 
 from data_lake.tables.cells import Column
 from data_lake.tables.date_forms import readings
-from data_lake.tables.words import DASHES, MISSING, MONTHS, is_total, plain
+from data_lake.tables.words import DASHES, FLAG, MISSING, MONTHS, is_total, plain
 
 Kind = Literal["text", "date", "whole", "number"]
 
 CURRENCY = r"(?:R\$|US\$|[$€£¥₹])"
 _NUMBER = re.compile(
-    rf"[-+−–(]? ?{CURRENCY}?\s?[-+−–(]?(?:\d[\d.,'’\s]*|[.,]\d+)(?:[eE][-+]?\d+)?\s?(?:{CURRENCY}|%)?[-)]?"
+    rf"[-+−–(]? ?{CURRENCY}?\s?[-+−–(]?(?:\d[\d.,'’\s]*|[.,]\d+)(?:[eE][-+]?\d+)?\s?(?:{CURRENCY}|%)?[-)]?{FLAG}?"
 )
+_FLAG = re.compile(rf"(?<=.){FLAG}$")
 _PLAIN_NUMBER = re.compile(r"-?(0|[1-9]\d*)(\.\d+)?")
 _WHOLE = re.compile(r"\d+(\.0)?")
 
@@ -26,7 +27,7 @@ def is_number(text: str) -> bool:
 
 def is_mark(text: str) -> bool:
     """Whether `text` stands in for a number, as n/a, a dash and Excel's errors do."""
-    word = plain(text)
+    word = plain(_FLAG.sub("", text) if text.startswith((":", ".")) else text)
     return word in MISSING or word in DASHES or re.fullmatch(r"#[a-z/0]+[!?]|[-+]?inf(inity)?", word) is not None
 
 
@@ -59,9 +60,9 @@ def are_periods(texts: Sequence[str]) -> bool:
     return usual in (1, 7, 28, 29, 30, 31, 89, 90, 91, 92, 365, 366)
 
 
-def kind_of(column: Column) -> Kind:
+def kind_of(column: Column, missing: Collection[str] = ()) -> Kind:
     """What most of a column's cells are. A "whole" column may as well hold codes as amounts."""
-    sample = column.sample()
+    sample = ["n/a" if plain(text) in missing else text for text in column.sample()]
     if sample and all(map(_PLAIN_NUMBER.fullmatch, sample)):
         return "whole" if all(map(_WHOLE.fullmatch, sample)) else "number"
     texts = [text for text in sample if not is_mark(text) and not is_total(text)]
@@ -73,4 +74,8 @@ def kind_of(column: Column) -> Kind:
     numbers = [text for text in texts if is_number(text)]
     if len(numbers) < len(texts) / 2 or any(re.fullmatch(r"0\d+", text) for text in numbers):
         return "text"
-    return "whole" if all(map(_WHOLE.fullmatch, numbers)) else "number"
+    bare = [_FLAG.sub("", text) for text in numbers]
+    is_whole = all(map(_WHOLE.fullmatch, bare))
+    if bare != numbers and all(map(str.isdecimal, bare)) and len(set(numbers)) <= len(numbers) / 2:
+        return "text" if sum(map(str.isdecimal, numbers)) < len(texts) / 2 else "whole"  # Classes such as "5 b".
+    return "whole" if is_whole else "number"

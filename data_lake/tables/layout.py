@@ -6,7 +6,16 @@ from encodings.aliases import aliases
 from typing import Annotated, Literal, Self
 from zoneinfo import ZoneInfo, available_timezones
 
-from pydantic import AfterValidator, BaseModel, ConfigDict, Field, PositiveInt, field_validator, model_validator
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    PositiveInt,
+    field_validator,
+    model_validator,
+)
 from pydantic_core import PydanticCustomError
 
 
@@ -20,7 +29,25 @@ def _known_zone(zone: str) -> str:
     return zone
 
 
+def _as_labels(given: object) -> object:
+    """YAML turns labels into numbers, dates and truth values, and one label needs no list."""
+    if isinstance(given, dict):
+        return given
+    return ["" if label is None else str(label) for label in (given if isinstance(given, list | tuple) else [given])]
+
+
+def _as_rule(rule: object) -> object:
+    is_dropped = isinstance(rule, dict)
+    labels = _as_labels(rule.get("not", {}) if isinstance(rule, dict) and len(rule) == 1 else rule)
+    if not labels or isinstance(labels, dict):
+        raise ValueError("expected values to keep, such as [Tonnes], or to drop, such as {not: [Percent]}")
+    return {"not": labels} if is_dropped else labels
+
+
 TimeZone = Annotated[str, AfterValidator(_known_zone)]
+Labels = Annotated[list[str], BeforeValidator(_as_labels)]
+Rule = Annotated[list[str] | dict[str, list[str]], BeforeValidator(_as_rule)]
+Filter = dict[str, Rule]
 
 
 class Layout(BaseModel):
@@ -34,6 +61,18 @@ class Layout(BaseModel):
     )
     value: str | None = Field(default=None, description="The column of numbers.")
     ignore: list[str] = Field(default=[], description="Columns to leave out.")
+    filter: Filter = Field(
+        default={}, description="Rows to keep, as {unit: [Tonnes]}, or to drop, as {unit: {not: [Percent]}}."
+    )
+    parent: str | None = Field(
+        default=None, description="The column that names each row's parent, or that holds nested codes (71, 711)."
+    )
+    split: str | dict[str, list[str]] | None = Field(
+        default=None, description="A column of packed ids such as Hill/Oak, or {id: [zone, town]} to name the parts."
+    )
+    additive: bool = Field(
+        default=False, description="Add the series up even where the file's words say rates, mixed units or copies."
+    )
     layout: Literal["long", "column_per_period", "column_per_series"] | None = Field(
         default=None, description="Whether the numbers are in one column, or in one per period or per series."
     )
@@ -60,6 +99,13 @@ class Layout(BaseModel):
     decimal: Literal[".", ","] | None = Field(default=None, description="The decimal mark.")
     thousands: Literal[".", ",", " ", "'", ""] | None = Field(
         default=None, description='The mark between thousands, or "" for none.'
+    )
+    missing_values: Labels = Field(default=[], description="Further words or numbers that mean a missing value.")
+    fiscal_year_start: int | None = Field(
+        default=None, ge=1, le=12, description="The month in which the file's years start; 1 for calendar years."
+    )
+    fiscal_year_named_by: Literal["start", "end"] | None = Field(
+        default=None, description="Whether fiscal 2022 is the year that ends in 2022 (the default) or starts in it."
     )
     date_format: str | None = Field(
         default=None, description="How dates are written, in strptime's codes, with %q for a quarter."

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 import pyarrow as pa
@@ -9,19 +10,27 @@ import pyarrow.compute as pc
 
 from data_lake.errors import DataError
 from data_lake.tables.cells import Column
-from data_lake.tables.kinds import CURRENCY
-from data_lake.tables.reading import Reading, counted, listed, quoted
-from data_lake.tables.words import DASHES, MISSING
+from data_lake.tables.kinds import CURRENCY, is_number
+from data_lake.tables.reading import Reading, answer, as_setting, counted, few, quoted
+from data_lake.tables.words import DASHES, FLAG, MISSING
 
 _UNIT = rf"{CURRENCY}|%"
+_FLAGGED = rf"^(.*[\d:.%)]){FLAG}$"
+
+
+class MixedUnitsError(DataError):
+    """`odd` marks the cells that have a percent sign, or else one of the currencies."""
+
+    odd: np.ndarray
 
 
 def read_numbers(column: Column, reading: Reading, separator: str | None) -> np.ndarray:
     """One float a row, NaN where the cell is blank or marked as missing."""
+    column = _with_own_missing(column, reading)
     used = column.used()
     decimal, proof = _decimal_mark(column, used & ~column.typed, reading, separator)
     numbers = np.full(len(used) + 1, np.nan)
-    missing, dashes = np.zeros((2, len(used) + 1), dtype=bool)
+    missing, dashes, flagged = np.zeros((3, len(used) + 1), dtype=bool)
     units: dict[str, int] = {}
     for span, texts in _chunks(column):
         if (decimal == "." or column.typed[span].all()) and (plain := _plain_floats(texts)) is not None:
@@ -29,6 +38,7 @@ def read_numbers(column: Column, reading: Reading, separator: str | None) -> np.
             units.setdefault("", span.start + int(used[span].argmax()))
             continue
         bare = _bare(texts)
+        flagged[span] = _mask(pc.match_substring_regex(texts, _FLAGGED))
         missing[span] = _mask(pc.is_in(pc.utf8_lower(bare), pa.array(sorted(MISSING))))
         dashes[span] = _mask(pc.is_in(bare, pa.array(sorted(DASHES))))
         numbers[span] = _floats(bare, decimal, reading.layout.thousands)
@@ -38,11 +48,23 @@ def read_numbers(column: Column, reading: Reading, separator: str | None) -> np.
     numbers[dashes] = 0.0
     faulty = np.append(used, False) & ~np.isfinite(numbers) & ~missing
     if faulty.any():
-        raise _not_a_number(column, int(faulty[column.codes].argmax()), decimal, proof)
+        raise _not_a_number(column, faulty, decimal, proof, reading)
     _report_units(column, units, reading)
     _report_marks(column, missing, "as missing", reading)
     _report_marks(column, dashes, "as zero, as statistical tables and accounts write it", reading)
+    if (flagged := flagged & ~missing).any() and (rows := flagged[column.codes]).any():
+        example = quoted(column.text(int(rows.argmax())))
+        reading.note(f"Read {counted(int(rows.sum()), 'number')} without the flag after it, as in {example}.")
     return numbers[column.codes]
+
+
+def _with_own_missing(column: Column, reading: Reading) -> Column:
+    """The column with a known mark in place of each of source.missing_values. -999 stands for -999.0 too."""
+    if not (words := [word.strip().lower() for word in reading.layout.missing_values]):
+        return column
+    bare = pc.replace_substring_regex(pc.utf8_lower(column.texts), r"(\d)[.,]0{1,2}$", r"\1")
+    is_own = pc.or_(pc.is_in(pc.utf8_lower(column.texts), pa.array(words)), pc.is_in(bare, pa.array(words)))
+    return replace(column, texts=pc.if_else(is_own, "missing", column.texts))
 
 
 def _chunks(column: Column) -> Iterator[tuple[slice, pa.Array]]:
@@ -66,9 +88,10 @@ def _plain_floats(texts: pa.Array) -> np.ndarray | None:
 
 
 def _bare(texts: pa.Array) -> pa.Array:
-    """Without units, and with any kind of minus as a leading hyphen."""
+    """Without flags and units, and with any kind of minus as a leading hyphen."""
     texts = pc.utf8_normalize(texts, "NFKC")
     for pattern, replacement in (
+        (_FLAGGED, r"\1"),
         (rf"\s*(?:{_UNIT})\s*", ""),
         ("[−–]", "-"),
         ("’", "'"),
@@ -123,23 +146,39 @@ def _decimal_mark(
         mark, other = (",", ".") if "," in text else (".", ",")
         raise DataError(
             f"{column.locate(doubtful)}: in {quoted(text)}, the mark could set off decimals or thousands. "
-            f'Set source.decimal to "{mark}" for decimals, or to "{other}" for thousands.'
+            f'Set source.decimal to "{mark}" for decimals, or to "{other}" for thousands.',
+            answer=answer(decimal="," if separator == ";" else "."),
         )
     return ".", None
 
 
-def _not_a_number(column: Column, row: int, decimal: str, proof: int | None) -> DataError:
+def _not_a_number(column: Column, faulty: np.ndarray, decimal: str, proof: int | None, reading: Reading) -> DataError:
+    row = int(faulty[column.codes].argmax())
     text = column.text(row)
     start = f"{column.locate(row)}: {quoted(text)}"
     if np.isfinite(_floats(_bare(pa.array([text])), "," if decimal == "." else ".", None)[0]):
         if proof is None:
-            return DataError(f"{start} does not fit source.decimal and source.thousands. Correct it, or them.")
+            return DataError(
+                f"{start} does not fit source.decimal and source.thousands. Correct it, or them.",
+                answer=answer(decimal=None, thousands=None)
+                if reading.layout.decimal or reading.layout.thousands is not None
+                else None,
+            )
         return DataError(
             f"{start} does not have the decimal mark of {quoted(column.text(proof))} higher or lower in the "
             "table. Write all numbers one way; source.decimal says which."
         )
     if text.startswith("#"):
         return DataError(f"{start} is a spreadsheet error. Correct the formula, or empty the cell.")
+    words = list(dict.fromkeys(column.texts.take(np.flatnonzero(faulty)[:1000]).to_pylist()))
+    words = [word for word in words if not re.search(r"\d|^#", word)]
+    if text in words and len(words) <= 8 and any(map(is_number, column.sample())):
+        words = [*reading.layout.missing_values, *words]
+        return DataError(
+            f"{start} is not a finite number. Correct it, or if it stands for a missing one, set "
+            f"source.missing_values to {as_setting(words)}.",
+            answer=answer(missing_values=words),
+        )
     return DataError(
         f"{start} is not a finite number. Correct it, or empty the cell if the number is missing. "
         "If this is not a column of numbers, set source.value or source.ignore."
@@ -156,10 +195,14 @@ def _report_units(column: Column, units: dict[str, int], reading: Reading) -> No
     signs = [unit for unit in units if unit]
     if len(signs) > 1 or (signs == ["%"] and "" in units):
         one, other = sorted(column.first_row(units[unit]) for unit in (signs if len(signs) > 1 else units))[:2]
-        raise DataError(
+        error = MixedUnitsError(
             f"{column.locate(other)}: {quoted(column.text(other))} is not in the unit of "
             f"{quoted(column.text(one))}. Numbers that are added up must share one unit."
         )
+        error.odd = column.where(lambda text: ("%" if "%" in signs else signs[-1]) in text)
+        raise error
+    if signs == ["%"]:
+        reading.titles.append("%")
     if signs:
         reading.note(f"Read the numbers without their {signs[0]} sign.")
 
@@ -167,4 +210,4 @@ def _report_units(column: Column, units: dict[str, int], reading: Reading) -> No
 def _report_marks(column: Column, marks: np.ndarray, meaning: str, reading: Reading) -> None:
     if marks.any() and (rows := marks[column.codes]).any():
         texts = dict.fromkeys(column.texts[int(code)].as_py() for code in np.unique(column.codes[rows]))
-        reading.note(f"Read {listed(texts)} in {counted(int(rows.sum()), 'cell')} {meaning}.")
+        reading.note(f"Read {few(texts)} in {counted(int(rows.sum()), 'cell')} {meaning}.")

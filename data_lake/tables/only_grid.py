@@ -7,7 +7,7 @@ from data_lake.errors import DataError
 from data_lake.tables.cells import Grid
 from data_lake.tables.delimited import read_delimited
 from data_lake.tables.parquet import read_parquet
-from data_lake.tables.reading import Reading, listed
+from data_lake.tables.reading import Reading, answer, listed
 from data_lake.tables.unpack import unpack
 from data_lake.tables.words import fold
 from data_lake.tables.workbook import Workbook
@@ -25,5 +25,8 @@ def only_grid(path: Path, reading: Reading) -> tuple[Grid, str | None]:
         sheets = book.visible if wanted is None else [name for name in book.sheets if fold(name) == fold(wanted)]
         found = [(grid, name) for name in sheets if (grid := book.grid(name)).height]
     if len(found) != 1:
-        raise DataError(f"{reading.name} has the sheets {listed(book.sheets)}. Set source.sheet to that of the table.")
+        raise DataError(
+            f"{reading.name} has the sheets {listed(book.sheets)}. Set source.sheet to that of the table.",
+            answer=answer(sheet=found[0][1]) if found else None,
+        )
     return found[0]

@@ -11,7 +11,7 @@ import pyarrow.parquet as pq
 from data_lake.errors import DataError
 from data_lake.tables import limits
 from data_lake.tables.cells import ColumnBuilder, Grid
-from data_lake.tables.reading import Reading, listed
+from data_lake.tables.reading import Reading, few
 
 
 def read_parquet(path: Path, reading: Reading) -> Grid:
@@ -20,7 +20,7 @@ def read_parquet(path: Path, reading: Reading) -> Grid:
             limits.check_shape(reading.name, file.metadata.num_rows, len(file.schema_arrow))
             fields = [field for field in file.schema_arrow if not pa.types.is_nested(field.type)]
             if nested := [field.name for field in file.schema_arrow if pa.types.is_nested(field.type)]:
-                reading.note(f"Left out {listed(nested)}: the cells hold lists or records.")
+                reading.note(f"Left out {few(nested)}: the cells hold lists or records.")
             builders = [ColumnBuilder() for _ in fields]
             for batch in file.iter_batches(batch_size=1 << 18, use_threads=False):
                 flat = [cells for cells in batch.columns if not pa.types.is_nested(cells.type)]

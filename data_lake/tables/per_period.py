@@ -7,10 +7,13 @@ from data_lake.errors import DataError
 from data_lake.tables.cells import Column, column_of, letters
 from data_lake.tables.date_forms import UNITS
 from data_lake.tables.dates import options_for
+from data_lake.tables.fiscal import is_fiscal_period, is_year, parse_period
+from data_lake.tables.headings import spread
 from data_lake.tables.kinds import are_periods, is_date, is_part_of_year
-from data_lake.tables.per_series import header_labels, spread
+from data_lake.tables.per_series import header_labels
 from data_lake.tables.reading import Reading, quoted
 from data_lake.tables.roles import Pool, Roles
+from data_lake.tables.totals import MONTH_13
 from data_lake.tables.words import is_total, plain
 
 Periods = dict[Column, str]
@@ -38,21 +41,22 @@ def find_periods(pool: Pool, has_years: bool) -> tuple[Periods, list[int]]:
     return best
 
 
-def per_period(pool: Pool, periods: Periods, levels: list[int], years: list[Column]) -> Roles:
+def per_period(pool: Pool, periods: Periods, levels: list[int], years: list[Column], unit: str = "month") -> Roles:
+    """`years` date the rows, where the header has only a `unit` of their dates."""
     reading = pool.reading
     pool.remove(*periods, *years)
     numeric = pool.of_kind("whole", "number")
     totals = [column for column in numeric if any(map(is_total, column.headers))]
-    longer = _longer_periods(periods, reading) if reading.is_history else []
+    longer = _longer_periods(periods, reading) if reading.is_history and unit == "month" else []
     pool.leave_out(totals + longer, "totals over time")
     positions = [column.position for column in periods]
     first, last = min(positions), max(positions)
-    for column in pool.of_kind("whole", "number"):
-        if first < column.position < last:
-            raise DataError(
-                f"{reading.name}, column {letters(column.position)}: the header {quoted(column.name)} stands "
-                "among periods and is not one. Correct it, or list it in source.ignore."
-            )
+    if odd := [column for column in pool.of_kind("whole", "number") if first < column.position < last]:
+        raise DataError(
+            f"{reading.name}, column {letters(odd[0].position)}: the header {quoted(odd[0].name)} stands "
+            "among periods and is not one. Correct it, or list it in source.ignore.",
+            answer=reading.ignoring(*dict.fromkeys(column.name for column in odd)),
+        )
     pool.leave_out([c for c in pool.of_kind("whole", "number") if c.position > last], "they are not periods")
     if pool.keys or pool.of_kind("text"):
         pool.leave_out_row_numbers()
@@ -66,7 +70,7 @@ def per_period(pool: Pool, periods: Periods, levels: list[int], years: list[Colu
     pool.require_keys()
     header = replace(
         _labels(list(periods.values())),
-        name="month",
+        name=unit,
         locate=lambda index: f"{reading.name}, header of column {letters(values[index].position)}",
     )
     reading.choose(layout="column_per_period")
@@ -81,6 +85,8 @@ def _labels(texts: list[str]) -> Column:
 
 def _with_year(year: str, part: str) -> str:
     year = year.rstrip("* ")
+    if is_fiscal_period(year) and is_year(year):
+        return f"{year} {part}"
     if not re.fullmatch(r"\d{4}", year):
         return ""
     return f"{year}-{part}" if part.isdecimal() else f"{part} {year}"
@@ -93,6 +99,11 @@ def _periods_among(headers: Periods, reading: Reading) -> Periods:
     if len(set(prefixes)) == 1 and len(prefixes) > 1 and not date_format and not is_part_of_year(prefixes[0]):
         headers = {column: text.removeprefix(prefixes[0]) for column, text in headers.items()}
     found = {column: text for column, text in headers.items() if options_for(text, date_format, typed=True)}
+    fiscal = {column: text for column, text in headers.items() if is_fiscal_period(text)}
+    if len(fiscal) > max(1, len(found) - 1):
+        return fiscal
+    if len(found) > 11:
+        found = {column: text for column, text in headers.items() if column in found or MONTH_13.fullmatch(text)}
     asked = reading.layout.layout == "column_per_period"
     if asked or date_format or any(map(is_date, found.values())) or are_periods(list(found.values())):
         return found
@@ -101,9 +112,13 @@ def _periods_among(headers: Periods, reading: Reading) -> Periods:
 
 def _longer_periods(periods: Periods, reading: Reading) -> list[Column]:
     """Years or quarters among shorter periods, which are their totals."""
+    if all(map(is_year, periods.values())):
+        return []
     lengths = {}
     for column, text in periods.items():
         found = options_for(text, reading.layout.date_format, typed=True) or options_for(f"{plain(text)} 2001", None)
-        lengths[column] = min(UNITS.index(next(iter(found.values())).unit), UNITS.index("month"))
+        period = parse_period(text) if is_fiscal_period(text) and not found else None
+        unit = next((moment.unit for moment in found.values()), period.unit if period else "month")
+        lengths[column] = min(UNITS.index(unit), UNITS.index("month"))
     shortest = max(lengths.values())
     return [column for column, length in lengths.items() if length < shortest]

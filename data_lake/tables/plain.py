@@ -9,6 +9,7 @@ from data_lake.errors import DataError
 from data_lake.table import RawFile
 from data_lake.tables.cells import BLANK, Column, interleave
 from data_lake.tables.dates import read_dates
+from data_lake.tables.filters import nothing_left, require_applied, selected
 from data_lake.tables.header import find_table
 from data_lake.tables.layout import Layout
 from data_lake.tables.numbers import read_numbers
@@ -33,7 +34,12 @@ def read_plain(
     reading = Reading(file.name, layout, (), setting + " table")
     try:
         grid, _ = only_grid(file.path, reading)
-        columns = _named(find_table(grid, reading), names, reading)
+        found = find_table(grid, reading)
+        rows = np.flatnonzero(selected(found, reading))
+        require_applied([column.name for column in found], reading)
+        if not len(rows):
+            raise nothing_left(reading)
+        columns = _named([column.take(rows) for column in found], names, reading)
         table = {name: _labels(column) for name, column in columns.items()}
         if chosen := [name for name in numeric(list(columns)) if name in columns]:
             cells = interleave([columns[name] for name in chosen])
@@ -44,7 +50,8 @@ def read_plain(
         if "date" in columns and "date" not in chosen:
             table["date"] = _dates(columns["date"], reading, grid.timezones.get(columns["date"].position))
     except DataError as error:
-        raise DataError(str(error).replace("source.", f"{setting}.")) from None
+        settings = {key.replace("source.", f"{setting}."): value for key, value in (error.answer or {}).items()}
+        raise DataError(str(error).replace("source.", f"{setting}."), answer=settings or None) from None
     return pd.DataFrame(table)
 
 

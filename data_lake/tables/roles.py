@@ -1,15 +1,18 @@
 """Handing out a table's columns to their roles."""
 
+import re
 from dataclasses import dataclass, field, replace
 from difflib import get_close_matches
+from typing import Any
 
 import numpy as np
 
 from data_lake.errors import DataError
 from data_lake.tables.cells import BLANK, Column
+from data_lake.tables.headings import headings_of
 from data_lake.tables.kinds import Kind, kind_of
-from data_lake.tables.reading import NoTableError, Reading, listed, quoted
-from data_lake.tables.words import CODES, MEASURES, PASSED_THROUGH, ROW_NUMBERS, fold, words_of
+from data_lake.tables.reading import NoTableError, Reading, answer, few, listed, quoted
+from data_lake.tables.words import CODES, MEASURES, PASSED_THROUGH, ROW_NUMBERS, fold, names_parent, plain, words_of
 
 
 @dataclass(frozen=True)
@@ -18,7 +21,8 @@ class Roles:
 
     `keys` are certain. `candidates` become keys if they behave like keys, and `coded` names those of
     them that hold whole numbers. `dates` are the parts of a row's date. `periods` and `series` label
-    the `values` columns, with a row for each.
+    the `values` columns, with a row for each, and so do `headings`, the rows of the header as they stand.
+    `columns` are all that the table has. `missing_keys` are keys of the structure that a tree may yet give.
     """
 
     keys: list[Column]
@@ -29,6 +33,10 @@ class Roles:
     periods: Column | None = None
     series: list[Column] = field(default_factory=list)
     is_long: bool = False
+    headings: list[Column] = field(default_factory=list)
+    columns: list[Column] = field(default_factory=list)
+    missing_keys: list[str] = field(default_factory=list)
+    origin: Column | None = None  # Each row's sheet or block, where several were joined.
 
 
 class Pool:
@@ -41,6 +49,7 @@ class Pool:
         self.keys: list[Column] = []
         self.missing_keys: list[str] = []
         self._kinds: dict[int, Kind] = {}
+        self._missing_values = set(map(plain, reading.layout.missing_values))
         for name in reading.layout.ignore:
             self.remove(*(self.named(name) or [self.claim(name, "source.ignore")]))
         for name in reading.keys:
@@ -59,9 +68,16 @@ class Pool:
         else:
             self.missing_keys.append(name)
 
+    def add_key(self, column: Column) -> None:
+        """Take a key that was made of another column, under the structure's spelling of its name."""
+        name = next((key for key in self.missing_keys if fold(key) == fold(column.name)), column.name)
+        self.missing_keys = [key for key in self.missing_keys if key != name]
+        self.keys.append(replace(column, name=name))
+
     def kind(self, column: Column) -> Kind:
         if column.position not in self._kinds:
-            self._kinds[column.position] = kind_of(column)
+            holds_parents = fold(column.name) == fold(self.reading.layout.parent or "")
+            self._kinds[column.position] = "text" if holds_parents else kind_of(column, self._missing_values)
         return self._kinds[column.position]
 
     def of_kind(self, *kinds: Kind) -> list[Column]:
@@ -91,26 +107,40 @@ class Pool:
         self.remove(found[0])
         return found[0]
 
-    def not_found(self, name: str, wanted_by: str, advice: str = "") -> NoTableError:
+    def not_found(
+        self, name: str, wanted_by: str, advice: str = "", settings: dict[str, Any] | None = None
+    ) -> NoTableError:
         names = {fold(column.name): column.name for column in self.all}
         close = get_close_matches(fold(name), names, n=1, cutoff=0.5)
         nearest = f" The nearest is {quoted(names[close[0]])}." if close else ""
+        if close and wanted_by in ("source.date", "source.value", "source.ignore"):
+            given = getattr(self.reading.layout, wanted_by.removeprefix("source."))
+            meant = names[close[0]]
+            settings = {wanted_by: meant if given == name else [meant if other == name else other for other in given]}
         return NoTableError(
             f"{self.reading.name} has no column {quoted(name)} ({wanted_by}). "
-            f"Its columns are {listed(names.values())}.{nearest}{advice}"
+            f"Its columns are {listed(names.values())}.{nearest}{advice}",
+            answer=settings,
         )
 
-    def require_keys(self, advice: str = "") -> None:
-        if self.missing_keys:
-            raise self.not_found(self.missing_keys[0], "a key in the structure", advice)
+    def require_keys(self, advice: str = "", **settings: Any) -> None:
+        """Refuse a key of the structure that has no column, unless it may be a level of a tree."""
+        is_numbered = all((m := re.fullmatch(r"(.+)_\d+", key)) and self.named(m[1]) for key in self.missing_keys)
+        if not (is_numbered or self.has_parents()):
+            raise self.not_found(self.missing_keys[0], "a key in the structure", advice, answer(**settings) or None)
+
+    def has_parents(self) -> bool:
+        return bool(self.reading.layout.parent) or any(names_parent(column.name) for column in self.free)
 
     def leave_out(self, columns: list[Column], reason: str) -> None:
         if columns:
             self.remove(*columns)
-            self.reading.note(f"Left out {listed(dict.fromkeys(column.name for column in columns))}: {reason}.")
+            self.reading.note(f"Left out {few(dict.fromkeys(column.name for column in columns))}: {reason}.")
 
     def leave_out_row_numbers(self) -> None:
-        self.leave_out([column for column in self.of_kind("whole") if _numbers_rows(column)], "row numbers")
+        # Beside a column of parents, rising numbers may be the ids that it refers to.
+        columns = [c for c in self.of_kind("whole") if not (self.has_parents() and "id" in words_of(c.name))]
+        self.leave_out([column for column in columns if _numbers_rows(column)], "row numbers")
 
     def roles(self, dates: list[Column], values: list[Column]) -> Roles:
         """The roles, once the dates and the values are taken. What is left is a key or is left out."""
@@ -119,7 +149,16 @@ class Pool:
         amounts = self.of_kind("number") + [column for column in self.of_kind("whole") if is_measure(column)]
         self.leave_out(amounts, "numbers other than those to read")
         coded = frozenset(column.name for column in self.of_kind("whole"))
-        return Roles(self.keys, self.free, dates, values, coded)
+        return Roles(
+            self.keys,
+            self.free,
+            dates,
+            values,
+            coded,
+            headings=headings_of(values, self.all[0]),
+            columns=self.keys + self.all,
+            missing_keys=self.missing_keys,
+        )
 
 
 def is_measure(column: Column) -> bool:

@@ -1,27 +1,44 @@
 """Deciding whether a table is long, has a column per period, or has a column per series."""
 
+import re
 from dataclasses import replace
 
 from data_lake.errors import DataError
 from data_lake.tables.blanks import carried_down
 from data_lake.tables.cells import Column
-from data_lake.tables.date_columns import counted_dates, find_dates, guess_dates
+from data_lake.tables.date_columns import counted_dates, find_dates, guess_dates, has_metadata
 from data_lake.tables.groups import count_groups
 from data_lake.tables.kinds import is_date
+from data_lake.tables.numbered import columns_within_dates, counted_columns
+from data_lake.tables.packed import split_packed
 from data_lake.tables.per_period import find_periods, per_period
 from data_lake.tables.per_series import per_series
-from data_lake.tables.reading import NoTableError, Reading, listed, quoted
+from data_lake.tables.reading import NoTableError, Reading, answer, few, listed, quoted
 from data_lake.tables.roles import Pool, Roles, is_empty, is_measure
-from data_lake.tables.words import VALUE, date_part, fold, words_of
+from data_lake.tables.unit_words import bracketed_unit, says_rate
+from data_lake.tables.words import (
+    SIDE_AMOUNTS,
+    SUMS,
+    VALUE,
+    date_part,
+    fold,
+    is_fiscal,
+    is_identifier,
+    is_total,
+    names_parent,
+    words_of,
+)
 
 
 def assign_roles(columns: list[Column], reading: Reading) -> Roles:
     layout = reading.layout
     pool = Pool(columns, reading)
+    split_packed(pool)
     if layout.first_period:
-        return _dated_rows(pool, [counted_dates(columns[0], reading)])
+        return counted_columns(pool) or _dated_rows(pool, [counted_dates(columns[0], reading)])
     dates = [] if layout.layout == "column_per_period" and not _has_year(pool) else find_dates(pool)
-    if layout.layout == "column_per_period" or not (layout.layout or layout.value or layout.series_key):
+    is_settled = layout.layout or layout.value or layout.series_key or has_metadata(pool)
+    if layout.layout == "column_per_period" or not is_settled:
         years = dates if len(dates) == 1 and date_part(dates[0].name) == "year" else []
         periods, levels = find_periods(pool, bool(years))
         has_year = any(char.isdigit() for text in periods.values() for char in text[2:])
@@ -31,10 +48,15 @@ def assign_roles(columns: list[Column], reading: Reading) -> Roles:
         # Beside a column of dates, headers such as 2001 and 2002 are the codes of series.
         if periods and (not dates or layout.layout or (has_year and sum(map(is_date, periods.values())) > 1)):
             return per_period(pool, periods, levels, [])
+        if roles := columns_within_dates(pool, dates) if dates else counted_columns(pool):
+            if dates:
+                reading.choose(date=[column.name for column in dates])
+            return roles
         if layout.layout:
             raise NoTableError(
                 f"{reading.name} has no periods in its header: {listed(c.name for c in columns)}. "
-                "Check source.layout, source.header_row and source.date_format."
+                "Check source.layout, source.header_row and source.date_format.",
+                answer=answer(layout=None),
             )
     dates = dates or guess_dates(pool)
     names = [column.name for column in dates]
@@ -71,7 +93,8 @@ def _dated_rows(pool: Pool, dates: list[Column]) -> Roles:
 
 def _repeats_date(column: Column, dates: list[Column]) -> bool:
     """Whether a column such as year or month number says nothing that the dates do not."""
-    if fold(column.name).endswith("s") or len(words_of(column.name)) > 1 or date_part(column.name) is None:
+    words = [word for word in words_of(column.name) if not is_fiscal(word)]
+    if fold(column.name).endswith("s") or len(words) > 1 or date_part(column.name) is None:
         return False
     *when, own = (carried_down(part.as_labels().codes) for part in (*dates, column))
     return count_groups([*when, own], len(own)) == count_groups(when, len(own))
@@ -118,15 +141,42 @@ def _only_value(pool: Pool, dates: list[Column]) -> Column:
     if len(numbers) == 1:
         return numbers[0]
     codes = _code_columns(pool, dates, numbers)
+    ids = [c for c in numbers if c not in codes and (is_identifier(c.name) or names_parent(c.name))]
+    if len(codes) + len(ids) < len(numbers):
+        codes += ids
     numbers = [column for column in numbers if column not in codes]
     if len(numbers) > 1:
-        pool.require_keys(" If its columns are series, set source.series_key to the name of their key.")
-        raise DataError(
-            f"{reading.name} has several columns of numbers: {listed(column.name for column in numbers)}. "
-            "Set source.value to the one to use, or source.layout to column_per_series if each is a series."
-        )
-    reading.note(f"Took {quoted(numbers[0].name)} as the numbers, and {listed(c.name for c in codes)} as labels.")
+        raise _several_numbers(pool, numbers)
+    reading.note(f"Took {quoted(numbers[0].name)} as the numbers, and {few(c.name for c in codes)} as labels.")
     return numbers[0]
+
+
+def _several_numbers(pool: Pool, numbers: list[Column]) -> DataError:
+    def merit(column: Column) -> tuple[bool, int, bool]:
+        rank = min(
+            (rank for rank, words in enumerate(SUMS) if words.intersection(words_of(column.name))), default=len(SUMS)
+        )
+        is_main = SIDE_AMOUNTS.isdisjoint(words_of(column.name)) and not says_rate(column.name)
+        return is_main, -rank, pool.kind(column) == "number"
+
+    advice = " If its columns are series, set source.series_key to the name of their key."
+    has_measures = any(map(is_measure, numbers))
+    pool.require_keys(advice, **({} if has_measures else {"series_key": pool.missing_keys}))
+    start = f"{pool.reading.name} has several columns of numbers: {listed(column.name for column in numbers)}."
+    # Series have a total beside them, or headers that differ only in a number or share a unit.
+    kinds = {bracketed_unit(column.name) or re.sub(r"\d+", "", column.name) for column in numbers}
+    are_series = len(kinds) == 1 or any(is_total(column.name) for column in numbers)
+    if are_series and not has_measures and not pool.reading.layout.layout:
+        return DataError(
+            f"{start} Set source.layout to column_per_series if each is a series, or source.value to the one to use.",
+            answer=answer(layout="column_per_series"),
+        )
+    name = max(numbers, key=merit).name
+    return DataError(
+        f"{start} Set source.value to the one to use, such as {quoted(name)}, or source.layout to "
+        "column_per_series if each is a series.",
+        answer=answer(value=name),
+    )
 
 
 def _code_columns(pool: Pool, dates: list[Column], numbers: list[Column]) -> list[Column]:

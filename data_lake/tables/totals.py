@@ -1,10 +1,19 @@
 """Rows that sum over time. They have no date, so they cannot be checked or forecast."""
 
-import numpy as np
+import re
+from collections.abc import Sequence
 
+import numpy as np
+import pandas as pd
+
+from data_lake.errors import DataError
 from data_lake.tables.cells import BLANK, Column
-from data_lake.tables.reading import Reading, counted
+from data_lake.tables.filters import dropping
+from data_lake.tables.groups import group_ids
+from data_lake.tables.reading import Reading, counted, quoted
 from data_lake.tables.words import is_total
+
+MONTH_13 = re.compile(r"(?i)(19|20)\d\d[-/._ ]?m?13|13[-/.]\d{4}")
 
 
 def undated_totals(keys: list[Column], dates: list[Column], has_data: np.ndarray) -> np.ndarray:
@@ -39,4 +48,33 @@ def report_totals(totals: np.ndarray, dates: list[Column], reading: Reading) -> 
 
 
 def _says_total(column: Column) -> np.ndarray:
-    return np.array([*map(is_total, column.texts.to_pylist()), False])[column.codes]
+    return column.where(is_total)
+
+
+def thirteenth_months(
+    date: Column, last_part: Column, keys: Sequence[Column], values: np.ndarray, reading: Reading
+) -> np.ndarray | None:
+    """The rows that give a year's total or mean as its month 13, if there are any."""
+    texts = date.texts.to_pylist() if len(date.texts) < 10_000 else []
+    # Weeks go on to 14, and 2012-13 among its like is a fiscal year.
+    if not any(map(MONTH_13.fullmatch, texts)) or any(re.fullmatch(r"(?i)\d{4}\W?m?14", text) for text in texts):
+        return None
+    years = date.relabelled(re.sub(r".*?(\d{4}).*", r"\1", text) for text in texts)
+    if len(years.texts) == len(texts):
+        return None
+    rows = date.where(MONTH_13.fullmatch)
+    ids = group_ids([column.codes for column in (*keys, years)], len(rows))
+    months = pd.Series(values[~rows]).groupby(ids[~rows]).agg(["sum", "mean", "count"]).reindex(ids[rows])
+    stated = values[rows]
+    fits = max((np.isclose(stated, months[how], rtol=0.005) for how in ("sum", "mean")), key=np.sum)
+    known = (months["count"] == 12).to_numpy() & ~np.isnan(stated)
+    if known.any() and fits[known].mean() < 0.75:
+        row = int(np.flatnonzero(rows)[(known & ~fits).argmax()])
+        labels = list(dict.fromkeys(map(last_part.text, np.flatnonzero(rows)[:100_000].tolist())))
+        raise DataError(
+            f"{date.locate(row)}: {quoted(last_part.text(row))} is a 13th month, and is not the sum or the mean of "
+            "the other twelve. Drop such rows with source.filter, or date them if they are periods of their own.",
+            answer=dropping(last_part.name, labels, reading),
+        )
+    reading.note(f"Left out {counted(int(rows.sum()), 'number')} for month 13, which stands for the whole year.")
+    return rows

@@ -2,15 +2,16 @@
 
 import gzip
 import lzma
+import re
 import tempfile
 import zipfile
 import zlib
 from pathlib import Path, PurePosixPath
 from typing import IO, Literal
 
-from data_lake.errors import DataError
+from data_lake.errors import DataError, nearest
 from data_lake.tables import limits
-from data_lake.tables.reading import Reading, listed, quoted
+from data_lake.tables.reading import Reading, answer, listed, quoted
 from data_lake.tables.words import fold
 
 Format = Literal["text", "parquet", "xlsx", "xls"]
@@ -19,6 +20,7 @@ ARCHIVE_ERRORS = (OSError, EOFError, zipfile.BadZipFile, zlib.error, lzma.LZMAEr
 SUPPORTED = "Save the table as CSV, Excel (xlsx or xls) or Parquet."
 _MOST_LAYERS = 3
 _TABLE_SUFFIXES = {".csv", ".tsv", ".xlsx", ".xlsm", ".xls", ".parquet", ".gz"}
+_DESCRIPTION = re.compile(r"(?i)meta_?dat|metadados|read_?me|codebook")
 _OTHER_FORMATS = {
     b"%PDF": "a PDF document",
     b"\x89PNG": "an image",
@@ -101,13 +103,22 @@ def _member(archive: zipfile.ZipFile, reading: Reading) -> zipfile.ZipInfo:
         found = [m for m in files if fold(m.filename) == fold(wanted)]
         found = found or [m for m in files if fold(PurePosixPath(m.filename).name) == fold(wanted)]
         if len(found) != 1:
-            raise DataError(f"{reading.name} has no one file {quoted(wanted)} (source.member). It holds {names}.")
+            near = nearest(wanted, (member.filename for member in files))
+            raise DataError(
+                f"{reading.name} has no one file {quoted(wanted)} (source.member). It holds {names}.",
+                answer=answer(member=near) if near else None,
+            )
     else:
         found = [m for m in files if PurePosixPath(m.filename).suffix.lower() in _TABLE_SUFFIXES] or files
+        found = [member for member in found if not _DESCRIPTION.search(member.filename)] or found
         if len(found) > 1:
-            raise DataError(f"{reading.name} holds several files: {names}. Set source.member to the one to read.")
+            largest = max(found, key=lambda member: member.file_size)
+            raise DataError(
+                f"{reading.name} holds several files: {names}. Set source.member to the one to read.",
+                answer=answer(member=largest.filename),
+            )
         if len(files) > 1:
-            reading.note(f"Read {quoted(found[0].filename)}, the only table in the archive.")
+            reading.note(f"Read {quoted(found[0].filename)}, the only table of data in the archive.")
             reading.choose(member=found[0].filename)
     if found[0].flag_bits & 1:
         raise DataError(f"{reading.name} is protected by a password. Unpack it first.")

@@ -26,7 +26,7 @@ def _set(words: str) -> frozenset[str]:
 
 DATE = _set("date data fecha datum ds datetime timestamp period periodo periode time")
 DATE_PARTS = {
-    "year": _set("year yr ano anio annee an jahr"),
+    "year": _set("year yr ano anio annee an jahr fy fyear geschaftsjahr wirtschaftsjahr"),
     "half": _set("half semester semestre halbjahr"),
     "quarter": _set("quarter qtr trimestre trim quartal"),
     "month": _set("month mon mes mois monat"),
@@ -34,21 +34,40 @@ DATE_PARTS = {
     "day": _set("day dia jour tag"),
     "hour": _set("hour hours hr time hora heure stunde uhrzeit zeit"),
 }
+FISCAL = _set("fiscal fiscale financial fy fyear geschaftsjahr wirtschaftsjahr")
 VALUE = _set("value values valor valeur wert y")
 MEASURES = (VALUE - {"y"}) | _set(
     "price preco precio prix preis cost custo costo revenue receita sales vendas ventas umsatz amount "
     "quantity qty quantidade cantidad menge units volume count profit margin discount weight stock "
     "temperature temp rate share percent average mean forecast residual actual fitted lo hi population"
 )
+# Among several measures, those that are most often forecast, the likeliest first.
+SUMS = (
+    _set("sales revenue takings turnover vendas ventas receita faturamento umsatz"),
+    _set("amount total betrag importe montant") | (VALUE - {"y"}),
+    _set("quantity qty units volume count quantidade cantidad menge quantite"),
+)
+SIDE_AMOUNTS = _set("tax vat discount cost costs shipping freight fee profit margin rabatt desconto descuento")
 REMARKS = _set(
     "note notes nota notas comment comments comentario comentarios remark remarks obs observacao "
     "observacoes observaciones bemerkung kommentar commentaire footnote footnotes memo flag flags"
 )
 ROW_NUMBERS = _set("# n no nr row index idx id line linha unnamed")
 CODES = _set("id code org group center centre")
+IDENTIFIERS = _set("id uid guid dguid uuid code codigo cod no nr key vector coordinate timeseries")
+PARENTS = _set("parent pai padre ubergeordnet ubergeordnete oberkategorie")
 PASSED_THROUGH = _set("span origin cutoff")
 
-MISSING = _set("na n/a n.a. n.a #n/a #n/d #nv <na> nan null none nd n/d n.d. s/d . .. ... x : ? \\n missing")
+MISSING = _set(
+    "na n/a n.a. n.a #n/a #n/d #nv <na> nan null none nd n/d n.d. s/d . .. ... x : ? \\n missing n/e k.a. n.v. "
+    "(na) (s) (d) (x) (c) [x] [c] [u] [z] suppressed withheld confidential unavailable"
+) | {
+    *("not available", "not applicable", "not reported", "no data", "no data reported", "keine angabe"),
+    *("non disponible", "no disponible", "sin datos", "não disponível", "nao disponivel", "sem dados"),
+    *("nicht verfügbar", "nicht verfugbar"),
+}
+# What statistical offices write after a number: estimated, provisional, revised. Never k, m or t, which scale it.
+FLAG = r"(?:\s+[bcdefprsuzABCDEFPR]|\s+[bde][bdepsu]{1,2}|[erER]|\s*[*†]+|\s*[(\[][a-fprsuzA-FPR][)\]])"
 DASHES = _set("- – — −")
 
 _TOTAL = re.compile(r"\b(sub)?(totals?|totais|totales|totaux|sum|soma|summe|gesamt\w*|ytd|acumulado)\b|^all$")
@@ -82,6 +101,25 @@ def is_total(text: str) -> bool:
 
 def is_remark(name: str) -> bool:
     return not REMARKS.isdisjoint(words_of(name)[-1:])
+
+
+def is_identifier(name: str) -> bool:
+    """Whether a header names codes, as "Order No" and "trade_code" do."""
+    return not IDENTIFIERS.isdisjoint(words_of(name)[-1:])
+
+
+def names_series_id(name: str) -> bool:
+    """Whether a header names a series' own id, and not that of a thing such as a store."""
+    words = set(words_of(name))
+    return bool(words) and words <= IDENTIFIERS | {"series", "serie", "time", "ts", "unique", "number", "num", "path"}
+
+
+def names_parent(name: str) -> bool:
+    return not PARENTS.isdisjoint(words_of(name))
+
+
+def is_fiscal(name: str) -> bool:
+    return not FISCAL.isdisjoint(words_of(name))
 
 
 def date_part(name: str) -> str | None:

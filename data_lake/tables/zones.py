@@ -7,9 +7,9 @@ import pandas as pd
 
 from data_lake.errors import DataError
 from data_lake.tables.cells import Column
-from data_lake.tables.date_forms import Moment
+from data_lake.tables.date_forms import Moment, named_zone, range_start
 from data_lake.tables.groups import group_ids
-from data_lake.tables.reading import Reading, counted, quoted
+from data_lake.tables.reading import Reading, answer, counted, quoted
 
 
 def place_in_time(
@@ -22,7 +22,8 @@ def place_in_time(
 ) -> tuple[pd.DatetimeIndex, np.ndarray]:
     """The distinct instants, and which one each row has: -1 for an empty row in a skipped hour."""
     clocks = pd.DatetimeIndex([moment.clock for moment in moments], dtype="datetime64[us]")
-    zone = reading.layout.timezone or stored_zone
+    first = dates.text(0)
+    zone = reading.layout.timezone or stored_zone or named_zone(first + (dates.name if range_start(first) else ""))
     has_offset = [moment.offset is not None for moment in moments]
     codes = dates.codes
     if all(has_offset):
@@ -45,6 +46,26 @@ def place_in_time(
         instants = clocks
     recode, distinct = pd.factorize(instants)
     return distinct, recode.astype(np.int32)[codes]
+
+
+def zone_that_repeats(clock: pd.Timestamp) -> str | None:
+    """A much used zone whose clocks went back at this time."""
+    zones = (
+        "Europe/Brussels",
+        "Europe/London",
+        "Europe/Athens",
+        "America/New_York",
+        "Australia/Sydney",
+        "America/Sao_Paulo",
+    )
+    return next((zone for zone in zones if pd.isna(clock.tz_localize(zone, "NaT", "shift_forward"))), None)
+
+
+def _fixed_zone(zone: str, skipped: pd.Timestamp) -> str:
+    """The zone that keeps winter time all year. The signs in these names are the reverse of the usual ones."""
+    offset = (skipped - pd.Timedelta(days=1)).tz_localize(zone, True, "shift_forward").utcoffset()
+    hours, rest = divmod(int(offset.total_seconds()), 3600)
+    return "UTC" if rest else f"Etc/GMT{-hours:+d}"
 
 
 def _is_daily(clocks: pd.DatetimeIndex) -> bool:
@@ -74,7 +95,8 @@ def _localize(
             raise DataError(
                 f"{dates.locate(real[0])}: {quoted(dates.text(real[0]))} has a number, but the clocks "
                 f"skipped that time in {zone}. Check source.timezone: for a clock that never changes, use "
-                "UTC or a fixed zone such as Etc/GMT+3."
+                "UTC or a fixed zone such as Etc/GMT+3.",
+                answer=answer(timezone=_fixed_zone(zone, clocks[codes[real[0]]])),
             )
         reading.note(f"Left out {counted(len(skipped), 'empty or zero row')} at times that the clocks skipped.")
     if (repeated := np.flatnonzero((earlier.notna() & (earlier != later))[codes])).size:

@@ -127,7 +127,7 @@ class Publisher(Located):
         expected = ", ".join([*wanted, "date", "value"])
         problem = f"{file.name} is not {self.layout}, nor a long table with the columns {expected}."
         try:
-            table = read_table(file, Layout(), keys=wanted)
+            table = read_table(file, Layout(), keys=wanted, is_summed=False)
         except DataError as error:
             raise DataError(f"{problem} {error}") from None
         if not set(wanted) <= set(table.frame.columns):

@@ -1,0 +1,97 @@
+"""Tables that stand one below the other in a file or sheet, each under its own header."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from data_lake.tables.body import NOTE
+from data_lake.tables.cells import BLANK, Grid
+from data_lake.tables.header import cells_filled, find_header, is_heading, table_under
+from data_lake.tables.kinds import is_date, is_figure, is_mark, is_number
+from data_lake.tables.parts import Part
+from data_lake.tables.reading import Reading
+from data_lake.tables.words import plain
+
+_MOST_GAPS = 20_000
+_MOST_TITLES = 40
+
+
+def find_blocks(grid: Grid, reading: Reading) -> list[Part]:
+    """The grid's tables, most often one. Each is called by its title, or else is more of the one before."""
+    counts = cells_filled(grid)
+    first = find_header(grid, counts > 0, reading)
+    if not first:
+        return [Part("", table_under(first, grid, counts > 0, reading), reading)]
+    above = _texts(grid, np.flatnonzero(counts[: first[0]])[-_MOST_TITLES:].tolist())
+    blocks = [(first[0], first, above)]
+    for header in _later_headers(grid, counts, first):
+        start = header[0]
+        while start > blocks[-1][1][-1] + 1 and counts[start - 1] < 2:
+            start -= 1
+        titles = _texts(grid, [row for row in range(start, header[0]) if counts[row]])
+        if titles or list(map(grid.row, header)) != list(map(grid.row, blocks[-1][1])) or len(header) > 1:
+            blocks.append((start, header, titles))
+    corners = [grid.row(header[-1])[0] for _, header, _ in blocks]
+    parts: list[Part] = []
+    for (_, header, titles), end, corner in zip(
+        blocks, [*(b[0] for b in blocks[1:]), grid.height], corners, strict=True
+    ):
+        own = reading.copy()
+        name = next((title for title in reversed(titles) if title[0] not in "(["), parts[-1].name if parts else "")
+        filled = counts > 0
+        filled[end:] = False
+        columns = table_under(header, grid, filled, own)
+        if len(set(corners)) > 1 and all(corners):  # The title stands in the header's first cell.
+            name, columns[0] = (
+                corner,
+                replace(columns[0], name=corners[0], headers=(*columns[0].headers[:-1], corners[0])),
+            )
+        own.titles.extend([*(above[:-1] if parts else []), *titles])
+        parts.append(Part(name or "1", columns, own))
+    return parts
+
+
+def _texts(grid: Grid, rows: list[int]) -> list[str]:
+    """The rows as lines of text, without footnotes."""
+    lines = (" ".join(filter(None, grid.row(row))) for row in rows)
+    return [line for line in lines if len(line) < 200 and not NOTE.match(plain(line))]
+
+
+def _later_headers(grid: Grid, counts: np.ndarray, first: list[int]) -> list[list[int]]:
+    """Rows like the first header that follow a title or an empty row."""
+    main, size = first[-1], len(first)
+    is_gap = counts[main + 1 :] < 2
+    starts = np.flatnonzero(is_gap[:-1] & ~is_gap[1:]) + main + 2
+    if not 0 < len(starts) <= _MOST_GAPS:
+        return []
+    names, data = grid.row(main), grid.row(main + 1 + int(is_gap.argmin()))
+    probe = next((at for at in reversed(range(len(names))) if names[at] and is_number(data[at])), None)
+    if probe is None:
+        return []
+    # One cell of a row is enough to tell that nearly all are data. A header's upper rows may look like a gap.
+    column = grid.columns[probe]
+    rows = np.unique(starts[:, None] + np.arange(size))
+    found: list[list[int]] = []
+    for row in rows[rows < grid.height - 1].tolist():
+        cell = column.text(row)
+        is_possible = (
+            column.codes[row] == BLANK
+            or not (is_number(cell) or is_mark(cell))
+            or len(cell) == len(names[probe]) == 4
+            or cell == names[probe]
+        )
+        is_clear = row - size > (found[-1][-1] if found else main)
+        if is_possible and is_clear and _is_like(grid.row(row), names) and counts[row + 1 : row + 4].max() > 1:
+            found.append(list(range(row - size + 1, row + 1)))
+    return found
+
+
+def _is_like(row: list[str], header: list[str]) -> bool:
+    """Whether a row names the same columns, other periods, or other series beside the same column of dates."""
+    if row == header or (row[1:] == header[1:] and len(row) > 2):
+        return True
+    if row[0] != header[0] or not is_heading(row) or sum(map(bool, row)) < 2:
+        return False
+    if sum(map(is_date, header)) > 1:
+        return sum(map(is_date, row)) > 1
+    return bool(row[0]) and not is_figure(row[0])
