@@ -27,6 +27,8 @@ def find_dates(pool: Pool) -> list[Column]:
         return _with_fiscal_months([pool.claim(name, "source.date") for name in as_list(layout.date)], pool)
     free = [column for column in pool.free if fold(column.name) != fold(layout.value or "")]
     named = [column for column in free if not _PERIOD_WORDS.isdisjoint(words_of(" ".join(column.headers)))]
+    if len(numbered := [column for column in named if re.search(r"\D\d+$", column.name)]) > 2:
+        named = [column for column in named if column not in numbered]  # "Day 1" is a period, not a column of days.
     if has_metadata(pool) and pool.all[0] in free:
         return [pool.all[0], *_hours(pool.all[0], named)]
     whole_dates = [

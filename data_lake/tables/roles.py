@@ -62,7 +62,11 @@ class Pool:
     def _claim_key(self, name: str) -> None:
         # htsflow's own output calls a key named date `date_key`.
         found = self.named(f"{name}_key") if fold(name) in ("date", "value", self.reading.measure) else []
-        if found := found or self.named(name):
+        found = found or self.named(name)
+        # Above the dates, the name is that of a row of the header.
+        if found and not (
+            found[0] is self.all[0] and len(set(found[0].headers) - {""}) > 1 and self.kind(found[0]) == "date"
+        ):
             self.remove(found[0])
             self.keys.append(replace(found[0], name=name))
         else:

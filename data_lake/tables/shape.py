@@ -160,12 +160,15 @@ def _several_numbers(pool: Pool, numbers: list[Column]) -> DataError:
         return is_main, -rank, pool.kind(column) == "number"
 
     advice = " If its columns are series, set source.series_key to the name of their key."
-    has_measures = any(map(is_measure, numbers))
+    means = [column for column in numbers if fold(column.name) in ("average", "mean")]
+    has_measures = any(is_measure(column) for column in numbers if column not in means)
     pool.require_keys(advice, **({} if has_measures else {"series_key": pool.missing_keys}))
     start = f"{pool.reading.name} has several columns of numbers: {listed(column.name for column in numbers)}."
-    # Series have a total beside them, or headers that differ only in a number or share a unit.
+    # Series have a total or a mean beside them, or headers that differ only in a number or share a unit.
     kinds = {bracketed_unit(column.name) or re.sub(r"\d+", "", column.name) for column in numbers}
-    are_series = len(kinds) == 1 or any(is_total(column.name) for column in numbers)
+    are_series = (
+        len(kinds) == 1 or 0 < len(means) < len(numbers) - 1 or any(is_total(column.name) for column in numbers)
+    )
     if are_series and not has_measures and not pool.reading.layout.layout:
         return DataError(
             f"{start} Set source.layout to column_per_series if each is a series, or source.value to the one to use.",

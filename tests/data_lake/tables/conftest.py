@@ -1,5 +1,6 @@
 import pytest
 
+from data_lake.errors import DataError
 from data_lake.table import RawFile
 from data_lake.tables import Layout, read_table
 from tests.data_lake.tables.samples import rows
@@ -16,6 +17,27 @@ def read(tmp_path):
         table = read_table(file, Layout(**settings), keys=keys, measure=measure)
         again = read_table(file, Layout(**table.chosen), keys=keys, measure=measure)
         assert (list(again.frame), rows(again)) == (list(table.frame), rows(table))
+        assert all(len(text) <= 300 for text in table.notes + table.warnings)
         return table
 
     return read
+
+
+@pytest.fixture
+def follow(read):
+    """Read, taking each refusal's answer in turn. Gives the table and the answers."""
+
+    def follow(content, keys=(), **settings):
+        answers = []
+        while True:
+            try:
+                return read(content, keys, **settings), answers
+            except DataError as error:
+                message, answer = str(error), error.answer
+            assert answer, message
+            assert answer not in answers, message
+            assert all(key in message for key in answer), message
+            answers.append(answer)
+            settings |= {key.removeprefix("source."): value for key, value in answer.items()}
+
+    return follow

@@ -44,3 +44,23 @@ def xlsx(merge=(), **sheets):
             sheet.merge_cells(span)
     book.save(stream := io.BytesIO())
     return stream.getvalue()
+
+
+def csv(header, cells):
+    return "\n".join([header, *(",".join(map(str, row)) for row in cells)]) + "\n"
+
+
+def months(first, count):
+    return pd.date_range(first, periods=count, freq="MS")
+
+
+def keys_of(table):
+    return list(table.frame)[:-2]
+
+
+def series_of(table):
+    """Each series' sum, by its labels."""
+    sums = {}
+    for *labels, _, value in rows(table):
+        sums[tuple(labels)] = sums.get(tuple(labels), 0) + (value or 0)
+    return sums

@@ -26,6 +26,9 @@ def numbers(table):
         (["1,5E+03", "2e-2"], [1500, 0.02]),
         (["R$ 1.000,50", "-R$ 2,00", "R$ -"], [1000.5, -2, 0]),
         (["12%", "1.5 %"], [12, 1.5]),
+        (["12.5 e", "3 bp", "4r", "5*", "6 (p)", "7.5[r]", ": c"], [12.5, 3, 4, 5, 6, 7.5, None]),
+        (["1.234,5 p", "2e3"], [1234.5, 2000]),
+        (["1", "Not available", "(D)", "[x]", "k.A.", "Não disponível"], [1, *[None] * 5]),
         (["1", "", "NA", "n/a", "#N/A", "...", "X", "NaN"], [1, *[None] * 7]),
     ],
 )
@@ -67,6 +70,7 @@ def test_stored_numbers_are_not_subject_to_the_locale_of_text_cells(read):
         (["1", "inf"], 'row 3, column "value": "inf" is not a finite number'),
         (["1", "1e999"], '"1e999" is not a finite number'),
         (["1", "12k"], '"12k" is not a finite number'),
+        (["1", "12 m"], '"12 m" is not a finite number'),
         (["1", "1,2,3"], '"1,2,3" is not a finite number'),
         (["$1", "€2"], '"€2" is not in the unit of'),
         (["0.5", "20%"], '"20%" is not in the unit of'),
@@ -76,3 +80,13 @@ def test_stored_numbers_are_not_subject_to_the_locale_of_text_cells(read):
 def test_a_doubtful_or_wrong_number_names_its_cell(read, cells, message):
     with pytest.raises(DataError, match=message):
         read(table_of(cells))
+
+
+def test_the_users_own_words_and_numbers_are_missing(read):
+    table = read(table_of(["1", "-999", "-999.0", "Fehlt", "-"]), missing_values=[-999, "fehlt", "-"])
+    assert numbers(table) == [1, None, None, None, None]
+
+
+def test_classes_that_look_like_flagged_numbers_are_labels(read):
+    table = read("class,date,pupils\n5 b,2021,20\n5 c,2021,21\n5 b,2022,22\n5 c,2022,23\n")
+    assert ("5 c", "2022-01-01", 23) in rows(table)
