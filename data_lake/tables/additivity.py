@@ -11,7 +11,7 @@ from data_lake.tables import unit_words as words
 from data_lake.tables.cells import BLANK, Column
 from data_lake.tables.filters import dropping, keeping
 from data_lake.tables.reading import Reading, as_setting, few, quoted
-from data_lake.tables.words import fold, is_total
+from data_lake.tables.words import fold, is_total, words_of
 
 # Among more labels than this, some will have one of the words by chance.
 _MOST_LABELS = 500
@@ -80,7 +80,9 @@ def _check_units(column: Column, counts: Counter[str], is_heading: bool, heading
     units: dict[str, list[str]] = {}
     for label in labels:
         units.setdefault(unit_of(label), []).append(label)
-    units.pop("", None)
+    # Under "indicator", GDP in dollars is unlike a population. Under "variable" there may be mere names of places.
+    if unit_of is not _measure_of or words_of(column.name)[0] in ("variable", "variavel", "series"):
+        units.pop("", None)
     # Revenue adds up whatever the goods are counted in, and so do amounts converted to one currency.
     is_priced = any(map(words.is_money, headings)) and not any(map(words.is_money, labels))
     if len(units) > 1 and not is_priced and not any(words.unit_in(text) and words.is_money(text) for text in headings):

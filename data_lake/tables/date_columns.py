@@ -122,7 +122,7 @@ def _only(columns: list[Column], reading: Reading) -> Column:
     for names in {"date"}, DATE:
         if len(called := [column for column in columns if fold(column.name) in names]) == 1:
             return called[0]
-    likeliest = min(columns, key=lambda column: names_edition(column.name))
+    likeliest = min(columns, key=lambda column: (len(set(column.sample())) == 1, names_edition(column.name)))
     raise DataError(
         f"{reading.name} has several columns of dates: {listed(column.name for column in columns)}. "
         f"Set source.date to the one to use, such as {quoted(likeliest.name)}.",

@@ -218,5 +218,7 @@ def _check_one_unit(column: Column, moments: list[Moment], reading: Reading) -> 
             f"{_cell(column, units.index(longest))} is a whole {longest}, but "
             f"{quoted(column.texts[units.index(shortest)].as_py())} is a {shortest}. "
             "Keep periods of one length, in the file or with source.filter.",
-            answer=dropping(column.name, longer, reading) if column.headers else None,
+            answer=dropping("date" if len(column.headers) > 1 else column.name, longer, reading)
+            if column.headers
+            else None,
         )

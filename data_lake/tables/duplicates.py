@@ -41,7 +41,10 @@ def merge_duplicates(
     else:
         known = ~np.isnan(values[order])
         counts = np.add.reduceat(known, starts, dtype=np.int32)
-        merged = np.add.reduceat(np.where(known, values[order], 0.0), starts)
+        with np.errstate(over="ignore"):
+            merged = np.add.reduceat(np.where(known, values[order], 0.0), starts)
+        if not np.isfinite(merged).all():
+            raise DataError(f"{reading.name}: the rows of one series and date add up to more than a number can hold.")
         merged = np.where(counts > 0, merged / (np.maximum(counts, 1) if how == "mean" else 1), np.nan)
     reading.note(f"Merged {counted(extra, 'row')} into others of the same series and date, taking the {how}.")
     kept = order[starts]

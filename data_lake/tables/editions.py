@@ -16,7 +16,7 @@ from data_lake.tables.reading import Reading, answer, few, quoted
 from data_lake.tables.words import plain, words_of
 
 _HEADER = re.compile(
-    r"\b(edition|vintage|release|revision|version|report(ed)?|publi(shed|cation)|as ?of|snapshot|realtime|"
+    r"\b(edition|vintage|release|revision|version|report(ed)?|publi(shed|cation)|as ?of|updated?|snapshot|realtime|"
     r"edicao|edicion|versao|ausgabe|stand|datenstand)\b"
 )
 # From the first estimate to the last.
@@ -47,7 +47,9 @@ def check_editions(
     # A second column may say the same, as the date of a release does beside its name.
     codes = [when, *(key.codes for key in keys if not may_hold_editions(key))]
     cells = count_groups(codes, len(when))
-    if count_groups([*codes, column.codes], len(when)) == cells:
+    reports = count_groups([*codes, column.codes], len(when))
+    # A ledger's rows still repeat within a label, or each have a time stamp of their own.
+    if reports == cells or reports < 0.98 * len(when) or len(column.texts) > max(2, len(when) / 2):
         return
     ids = group_ids(codes, len(when))
     found = pd.Series(values).groupby(ids).agg(["min", "max", "count"]).query("count > 1 and max != 0")

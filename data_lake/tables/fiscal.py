@@ -122,6 +122,10 @@ def _first_month(column: Column, periods: list[Period], names: Sequence[str], re
             f"source.fiscal_year_start to {shown} if they are, or to 1 if they are calendar years.",
             answer=answer(fiscal_year_start=shown),
         )
+    if first.unit == "month" and (begun := _start_of_last_year(periods)) and (begun > 1 or first.word in MONTHS):
+        if begun == 1 and not first.is_span:
+            return 1
+        shown = begun
     if shown and shown > 1:
         reading.choose(fiscal_year_start=shown)
         return shown
@@ -152,6 +156,14 @@ def _start_by_order(periods: list[Period]) -> int | None:
     return starts.pop() if len(starts) == 1 else None
 
 
+def _start_of_last_year(periods: list[Period]) -> int | None:
+    """The first of the months that an unfinished last year has, in whatever order the rows are."""
+    last = max(periods).year
+    months = {period.number for period in periods if period.year == last}
+    starts = [month for month in months if (month - 2) % 12 + 1 not in months]
+    return starts[0] if len(starts) == 1 and last > min(periods).year else None
+
+
 def _is_counted(periods: list[Period], names: Sequence[str], start: int) -> bool:
     """Whether number 1 is the first part of the fiscal year, as opposed to January."""
     first = periods[0]
@@ -159,9 +171,7 @@ def _is_counted(periods: list[Period], names: Sequence[str], start: int) -> bool
         return True
     if first.word in MONTHS or first.day or (shown := _start_by_order(periods)) == start:
         return False
-    last_year = max(periods).year
-    last = {period.number for period in periods if period.year == last_year}
-    runs_from_start = len(last) < 12 and last == {(start - 1 + since) % 12 + 1 for since in range(len(last))}
+    runs_from_start = _start_of_last_year(periods) == start
     return (len(names) > 1 and any(map(counts_from_year_start, names))) or (shown == 1 and not runs_from_start)
 
 

@@ -166,11 +166,17 @@ def _metadata_rows(top: dict[int, list[str]]) -> list[int]:
     if len(dated) < 2:
         return []
     first, width = dated[0], count_filled(top[dated[-1]][1:])
-    while (row := top.get(first - 1)) and count_filled(row[1:]) > max(1, width / 2):
-        if re.search(r"\d", row[0]) or is_total(row[0]) or is_mark(row[0] or "a"):
-            return []
-        first -= 1
+    for index in reversed(range(dated[0])):
+        if not (row := top.get(index)) or 0 < count_filled(row[1:]) <= width / 2:
+            break
+        if any(row[1:]):  # A name alone is a title, unless there is more metadata above it.
+            first = index
     rows = range(first, dated[0])
+    names = [top[index][0] for index in rows if top[index][0]]
+    if any(re.search(r"\d", name) or is_total(name) or is_mark(name) for name in names):
+        return []
+    if width < 3 and names and plain(names[-1]) in DATE:
+        return []  # Lines such as "Exported, 2024-01-05" above a narrow table.
     has_figures = [any(map(is_figure, top[index][1:])) for index in rows]
     is_labelled = all(top[index][0] for index in rows[1:])
     return list(rows) if len(rows) > 2 and is_labelled and any(has_figures) and has_figures.count(False) > 1 else []

@@ -124,7 +124,7 @@ def _looks_per_series(pool: Pool, dates: list[Column]) -> bool:
     ):
         return False
     rows = len(numbers[0])
-    distinct = count_groups([column.as_labels().codes for column in dates], rows)
+    distinct = count_groups([carried_down(column.as_labels().codes) for column in dates], rows)
     constant = any(len(column.as_labels().texts) == 1 and len(column.sample(2)) > 1 for column in pool.of_kind("text"))
     return distinct > 0.8 * rows and not (constant and pool.missing_keys)
 

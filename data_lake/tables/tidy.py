@@ -136,7 +136,7 @@ def _label_rows(
     for date in dates:
         wanted &= date.codes != BLANK
     if keys + dates + labels:
-        wanted &= selected(keys + dates + labels, reading)
+        wanted &= selected([*keys, *dates, *labels, *(replace(date, name="date") for date in dates[:1])], reading)
     require_applied([*(key.name for key in keys), *numbers.names], reading)
     return keys, others, dates, wanted
 

@@ -71,12 +71,20 @@ def _trees(source: Column, columns: list[Column], is_given: bool) -> Iterator[Tr
     is_called_parent = is_given or names_parent(source.name)
     for child in columns if is_called_parent or (source.codes == BLANK).any() else []:
         shared = pc.is_in(source.texts, child.texts.combine_chunks()).to_numpy()
-        is_possible = child is not source and (shared.any() if is_called_parent else shared.all())
+        is_possible = (
+            child is not source
+            and not names_parent(child.name)
+            and (shared.any() if is_called_parent else shared.all())
+        )
         if is_possible and (tree := _by_parents(child, source, is_given)):
             yield tree
+    if names_parent(source.name):
+        return
     lengths = pc.utf8_length(source.texts).unique().to_pylist()
     if len(lengths) > 1 and max(lengths) <= 30 and not pc.any(pc.match_substring(source.texts, " ")).as_py():
-        yield from _by_prefixes(source, sorted(lengths, reverse=True))
+        yield from _by_prefixes(source, source.texts.to_pylist())
+    elif len(lengths) == 1 and len(source.texts) < 5000 and pc.all(pc.ascii_is_decimal(source.texts)).as_py():
+        yield from _by_prefixes(source, [code.rstrip("0") for code in source.texts.to_pylist()])  # 7100 over 7110
 
 
 def _by_parents(child: Column, parent: Column, is_given: bool) -> Tree | None:
@@ -102,11 +110,11 @@ def _by_parents(child: Column, parent: Column, is_given: bool) -> Tree | None:
     return Tree(child, parent, paths, nodes)
 
 
-def _by_prefixes(column: Column, lengths: list[int]) -> Iterator[Tree]:
+def _by_prefixes(column: Column, stems: list[str]) -> Iterator[Tree]:
     """Each code under the codes that it starts with. With marks there are two ways: 1.10 may be beside 1.1."""
-    codes = column.texts.to_pylist()
-    known = set(codes)
-    paths = [(*(code[:n] for n in lengths[::-1] if n < len(code) and code[:n] in known), code) for code in codes]
+    codes = dict(zip(stems, column.texts.to_pylist(), strict=True))
+    lengths = sorted(set(map(len, stems)))
+    paths = [tuple(codes[stem[:n]] for n in lengths if n <= len(stem) and stem[:n] in codes) for stem in stems]
     if any(len(path) > 1 for path in paths):
         if not "".join(codes).isalnum():
             marked = [(*(p for p in path[:-1] if not path[-1][len(p)].isalnum()), path[-1]) for path in paths]
@@ -140,6 +148,8 @@ def _fit(tree: Tree, dates: list[Column], values: np.ndarray) -> tuple[float, fl
 
 
 def _with_levels(tree: Tree, roles: Roles, reading: Reading) -> Roles:
+    gone = [tree.child, tree.source]
+    tree = _by_names(tree, roles)
     is_coded = tree.child.codes != BLANK
     labelled = [tree.nodes[is_coded]]
     count = count_groups(labelled, int(is_coded.sum()))
@@ -161,7 +171,7 @@ def _with_levels(tree: Tree, roles: Roles, reading: Reading) -> Roles:
     for index, key in enumerate(keys):
         labels = column_of(path[index] if index < len(path) else "" for path in paths).take(nodes)
         levels.append(replace(labels, name=key, position=tree.child.position, locate=tree.child.locate, is_level=True))
-    gone = [tree.child, tree.source, *names]
+    gone += [tree.child, *names]
     reading.choose(parent=tree.source.name)
     reading.note(f"Took the levels {few(keys)} from {quoted(tree.source.name)}. A parent's own row is a subtotal.")
     return replace(
@@ -169,6 +179,20 @@ def _with_levels(tree: Tree, roles: Roles, reading: Reading) -> Roles:
         keys=[*(key for key in roles.keys if key not in gone), *levels],
         candidates=[column for column in roles.candidates if column not in gone],
     )
+
+
+def _by_names(tree: Tree, roles: Roles) -> Tree:
+    """Where every row has an id of its own, date after date, the series are known by their names."""
+    names = [
+        column for column in roles.candidates if column.name not in roles.coded and len(column.texts) <= len(column) / 2
+    ]
+    if not (roles.dates and names) or len(tree.child.texts) < len(tree.child):
+        return tree
+    name = max(names, key=lambda column: len(column.texts))
+    called = {tree.child.text(row): name.text(row) for row in range(len(name))}
+    paths = [tuple(called.get(code, code) for code in path) for path in tree.paths]
+    numbers = {path: number for number, path in enumerate(dict.fromkeys(paths))}
+    return Tree(name, tree.source, list(numbers), np.array([numbers[path] for path in paths])[tree.nodes])
 
 
 def _with_uncoded(tree: Tree, names: list[Column]) -> tuple[list[Path], np.ndarray]:

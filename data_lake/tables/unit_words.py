@@ -4,7 +4,9 @@ import re
 
 from data_lake.tables.words import plain, words_of
 
-_CURRENCY = r"[$€£¥]|usd|eur|gbp|brl|jpy|chf|cad|aud|cny|inr|mxn|sek|nok|dkk|pln|zar|euros?|dollars?|reais|pesos"
+_CURRENCY = (
+    r"(?:us|r)?\$|[€£¥]|usd|eur|gbp|brl|jpy|chf|cad|aud|cny|inr|mxn|sek|nok|dkk|pln|zar|euros?|dollars?|reais|pesos"
+)
 _QUANTITY = (
     r"t|kt|mt|tons?|tonnes?|tonnen|toneladas?|kg|kilo\w*|g|lbs?|l|hl|lit(?:re|er|ro)s?|m[23]|km|ha|hectares?|"
     r"barrels?|bbl|gallons?|[kmgt]wh?|[gtp]j|btu|number|nr|count|anzahl|numero|nombre|units|unidades|pcs?|pieces?|"
@@ -18,16 +20,18 @@ _MONEY_WORDS = re.compile(r"\b(revenues?|turnover|takings|profit|costs?|receita|
 # These hardly occur in the name of a product or a place. "Milk 2%" has a digit before its sign.
 _SURE_RATE = re.compile(
     r"(?<![\d.,])(?<!\d )%(?!\w)|\b(percent(age|ual)?s?|per cent|pct|prozent|porcentaje|pourcentage|per capita)\b|"
+    r"\b((un)?employment|participation|growth|inflation|conversion|occupancy|vacancy|churn|margin) rates?\b|"
     rf"\d ?= ?100\b|\bper (100|1,?000|10,?000)\b|(?:{_CURRENCY}) ?(/|per ) ?(?:{_QUANTITY}|unit|head)\b"
 )
 _RATE = re.compile(
-    r"\b(average|avg|mean|median|durchschnitt\w*|promedio|moyenne|taux|\w+(quote|preis|preise|index))\b|"
-    r"\b(rates?|ratios?|index|indexes|indices|prices?|share)\b(?! (?!(of|by|in|for|per|at|and|numbers?)\b)[a-z])|"
+    r"\b(average|avg|mean|median|durchschnitt\w*|promedio|moyenne|taux|cpi|hicp|ipca|"
+    r"\w+(quote|preis|preise|index))\b|"
+    r"\b(rates?|ratios?|index|indexes|indices|prices?|share)\b(?! (?!(of|by|in|for|per|at|and|numbers?|n?sa|usd|eur)\b)[a-z])|"
     r"\b(taxas?|tasas?|indice|precos?|precios?|prix)( d[eoau]| medi|$)"
 )
 # Amounts that are valued at some prices, kinds of tariff or loan, and links to a table of contents.
 _NO_RATE = re.compile(
-    r"\b(at|a|in|zu) [^,;()]*?(prices?|precos|precios|prix|rates?)\b|\b(to|total|extended|line) (index|price)\b|"
+    r"\b(at|a|by|in|zu) [^,;()]*?(prices?|precos|precios|prix|rates?)\b|\b(to|total|extended|line) (index|price)\b|"
     r"\b(constant|current|basic|market|\d{4}|fixed|variable|floating|flat|standard|reduced|zero|full|half|day|night|"
     r"peak|annual) (prices?|rates?)\b"
 )
@@ -98,9 +102,8 @@ def copies_among(labels: list[str]) -> list[str]:
     words = {label: " ".join(words_of(label)) for label in labels}
     for original, copy in _COPIES:
         originals = {label for label in labels if re.search(original, words[label])}
-        copies = [label for label in labels if label not in originals and re.search(copy, words[label])]
-        if originals and copies:
-            return copies
+        if originals and any(label not in originals and re.search(copy, words[label]) for label in labels):
+            return [label for label in labels if label not in originals]
     sure = [label for label in labels if _SURE_COPY.search(words[label])]
     if 0 < len(sure) < len(labels):
         return [label for label in labels if label in sure or words[label].startswith("trend")][: len(labels) - 1]

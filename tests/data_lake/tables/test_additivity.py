@@ -28,10 +28,12 @@ def wide(*headers):
         ("Variável", ["Pessoas desocupadas", "Taxa de desocupação"]),
         ("indicator", ["Exports", "Export price index"]),
         ("measure", ["Units", "Revenue"]),
+        ("Indicator Name", ["Population", "GDP (current US$)"]),
+        ("Type", ["Employed", "Unemployment rate"]),
         ("line", ["Revenue", "Margin %"]),
         ("fuel", ["Coal (tonnes)", "Gas (m3)"]),
         ("adjustment", ["Unadjusted", "Seasonally adjusted", "Trend-cycle"]),
-        ("s_adj", ["NSA", "SCA"]),
+        ("s_adj", ["NSA", "SCA", "TC"]),
         ("Art", ["Originalwerte", "X13 saisonbereinigt"]),
         ("valuation", ["Current prices", "Chained (2017) dollars"]),
         ("scenario", ["Actual", "Budget"]),
@@ -133,3 +135,8 @@ def test_a_unit_that_changes_within_a_series_is_refused(read):
 def test_regressors_may_be_prices(tmp_path):
     (path := tmp_path / "prices.csv").write_text(long("kind", ["x"], value="price"))
     assert read_measures(RawFile.local(path), Layout(), ["place", "kind"])["price"].tolist() == [100] * 6
+
+
+def test_a_ledgers_time_stamps_are_no_editions(read):
+    cells = [(f"2021-01-0{day}", f"2021-02-0{day} 10:0{n}", 1) for day in (1, 2, 3) for n in range(4)]
+    assert series_of(read(csv("date,updated,value", cells), duplicates="sum")) == {(): 12}

@@ -191,3 +191,8 @@ def test_years_and_months_are_known_without_their_headers(read, header, form):
     assert rows(table) == {
         row for n, d in enumerate(APRIL.strftime("%Y-%m-%d")) for row in (("North", d, n), ("South", d, 50))
     }
+
+
+def test_an_unfinished_last_year_shows_the_start_whatever_the_order(read):
+    cells = sorted((ends_in(date), f"{date:%b}", n) for n, date in enumerate(APRIL[:15]))
+    assert dates_of(read(csv("FY,month,value", cells))) == list(APRIL[:15])

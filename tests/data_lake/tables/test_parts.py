@@ -113,3 +113,11 @@ def test_any_row_of_metadata_can_filter(read, rules):
 def test_a_row_of_metadata_shows_mixed_units(follow):
     table, _ = follow(METADATA.replace("t\nStart", "Stück\nStart"))
     assert sum(series_of(table).values()) == 63
+
+
+@pytest.mark.parametrize("count", [1, 2])
+def test_years_above_the_months_and_under_metadata_are_dropped_by_the_answer(follow, count):
+    cells = [["Title", "A", "B"], ["CDID", "X1", "X2"], ["Release", "15-01-2024", "15-01-2024"], ["Notes", "", ""]]
+    cells += [["2021", "3", "7"], ["2021 JAN", "1", "3"], ["2021 FEB", "2", "4"]]
+    table, _ = follow("\n".join(",".join(row[: count + 1]) for row in cells))
+    assert sorted(series_of(table).values()) == [3, 7][:count]

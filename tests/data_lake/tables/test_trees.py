@@ -141,3 +141,13 @@ def test_a_number_for_each_series_is_no_key_but_a_stores_is(read):
     nodes = [("N", "big", 1, 5), ("N", "small", 2, 6), ("S", "big", 3, 7), ("S", "small", 4, 8)]
     assert keys_of(read(table_of("region,size,series_id", nodes))) == ["region", "size"]
     assert keys_of(read(table_of("region,size,store_id", nodes))) == ["region", "size", "store_id"]
+
+
+def test_codes_may_be_filled_up_with_zeros(read):
+    text = table_of("code", [(node[0].ljust(4, "0"), node[-1]) for node in TREE])
+    assert series_of(read(text)) == expected(lambda node: node[0].ljust(4, "0"))
+
+
+def test_ids_that_are_new_on_every_date_give_way_to_names(read):
+    cells = [(f"2021-0{m}", f"{m}0{n[0]}", n[3] and f"{m}0{n[3]}", n[1], n[-1] * m) for m in (1, 2, 3) for n in TREE]
+    assert series_of(read(csv("date,line_id,parent_id,line,amount", cells))) == expected(lambda node: node[1])

@@ -1,0 +1,15 @@
+import pytest
+
+from data_lake.errors import DataError
+from tests.data_lake.tables.fuzzing import check
+
+
+@pytest.mark.parametrize("first", range(0, 250, 50))
+def test_a_changed_sample_gives_a_table_or_an_input_error(tmp_path, first):
+    for seed in range(first, first + 50):
+        check(seed, tmp_path)
+
+
+def test_a_sum_that_overflows_is_refused(read):
+    with pytest.raises(DataError, match="more than a number can hold"):
+        read("date,value\n2021-01,1e308\n2021-01,1e308\n", duplicates="sum")
