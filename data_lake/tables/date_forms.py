@@ -37,20 +37,20 @@ _PERIOD_WORDS = {
 }
 _RANGE = re.compile(r" (?:[-–—]|to|a|bis|au) |(?<=\d{4}-\d\d-\d\d)/|(?<=:\d\d)[-–](?=\d\d?:\d\d$)|(?<=:\d\dz)/")
 # An asterisk or a letter in brackets marks a period as provisional or revised.
-_REMARK = re.compile(r" ?\((?:[per]|(?:utc|[cew]es?t)(?:/[cew]est)?)\)|[* ]+$")
+_REMARK = re.compile(r" ?\((?:[per]|(?:utc|[cew]es?t)(?:/[cew]est)?)\)")
 HOUR_RANGE = re.compile(r"([01]?\d|2[0-3])\s?[-–]\s?([01]?\d|2[0-4])")
 _ENGLISH = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 
 
 def readings(text: str) -> dict[str, Moment]:
     """Every way to read `text` as a date, by name. Empty if there is none. A range gives its start."""
-    text = _REMARK.sub("", plain(text))
+    text = _without_remark(text)
     return _readings(text) or (_readings(start) if (start := range_start(text)) else {})
 
 
 def range_start(text: str) -> str | None:
     """The first of two dates or times, as in "20.10.2025 00:00 - 01:00". Two bare numbers are no such range."""
-    ends = _RANGE.split(_REMARK.sub("", plain(text)))
+    ends = _RANGE.split(_without_remark(text))
     is_range = len(ends) == 2 and not ends[0].isdecimal() and (_CLOCK.fullmatch(ends[1]) or _readings(ends[1]))
     return ends[0] if is_range else None
 
@@ -63,6 +63,10 @@ def named_zone(text: str) -> str | None:
         if match
         else None
     )
+
+
+def _without_remark(text: str) -> str:
+    return (_REMARK.sub("", plain(text)) if "(" in text else plain(text)).rstrip("* ")
 
 
 def _readings(text: str) -> dict[str, Moment]:

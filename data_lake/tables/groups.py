@@ -23,5 +23,9 @@ def group_ids(codes: Sequence[np.ndarray], rows: int) -> np.ndarray:
 
 def count_groups(codes: Sequence[np.ndarray], rows: int) -> int:
     ids = group_ids(codes, rows)
+    if (size := int(ids.max(initial=0)) + 1) <= 8 * rows:  # Marking is quicker than sorting.
+        seen = np.zeros(size, dtype=bool)
+        seen[ids] = True
+        return int(np.count_nonzero(seen))
     ids.sort()
     return int(np.count_nonzero(ids[1:] != ids[:-1])) + (rows > 0)

@@ -62,7 +62,7 @@ def are_periods(texts: Sequence[str]) -> bool:
 
 def kind_of(column: Column, missing: Collection[str] = ()) -> Kind:
     """What most of a column's cells are. A "whole" column may as well hold codes as amounts."""
-    sample = ["n/a" if plain(text) in missing else text for text in column.sample()]
+    sample = ["n/a" if missing and plain(text) in missing else text for text in column.sample()]
     if sample and all(map(_PLAIN_NUMBER.fullmatch, sample)):
         return "whole" if all(map(_WHOLE.fullmatch, sample)) else "number"
     texts = [text for text in sample if not is_mark(text) and not is_total(text)]

@@ -15,7 +15,7 @@ from data_lake.tables.reading import Reading, answer, as_setting, counted, few, 
 from data_lake.tables.words import DASHES, FLAG, MISSING
 
 _UNIT = rf"{CURRENCY}|%"
-_FLAGGED = rf"^(.*[\d:.%)]){FLAG}$"
+_FLAGGED = rf"([\d:.%)]){FLAG}$"
 
 
 class MixedUnitsError(DataError):
@@ -38,7 +38,7 @@ def read_numbers(column: Column, reading: Reading, separator: str | None) -> np.
             units.setdefault("", span.start + int(used[span].argmax()))
             continue
         bare = _bare(texts)
-        flagged[span] = _mask(pc.match_substring_regex(texts, _FLAGGED))
+        flagged[span] = bare is not texts and _mask(pc.match_substring_regex(texts, _FLAGGED))
         missing[span] = _mask(pc.is_in(pc.utf8_lower(bare), pa.array(sorted(MISSING))))
         dashes[span] = _mask(pc.is_in(bare, pa.array(sorted(DASHES))))
         numbers[span] = _floats(bare, decimal, reading.layout.thousands)
@@ -89,6 +89,8 @@ def _plain_floats(texts: pa.Array) -> np.ndarray | None:
 
 def _bare(texts: pa.Array) -> pa.Array:
     """Without flags and units, and with any kind of minus as a leading hyphen."""
+    if pc.all(pc.match_substring_regex(texts, r"^-?[\d.,]*$")).as_py():
+        return texts
     texts = pc.utf8_normalize(texts, "NFKC")
     for pattern, replacement in (
         (_FLAGGED, r"\1"),

@@ -1,5 +1,6 @@
 """Rows that are parts of other rows, told by a column of parents or by nested codes such as 71 and 711."""
 
+import re
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
@@ -113,10 +114,14 @@ def _by_parents(child: Column, parent: Column, is_given: bool) -> Tree | None:
 def _by_prefixes(column: Column, stems: list[str]) -> Iterator[Tree]:
     """Each code under the codes that it starts with. With marks there are two ways: 1.10 may be beside 1.1."""
     codes = dict(zip(stems, column.texts.to_pylist(), strict=True))
-    lengths = sorted(set(map(len, stems)))
-    paths = [tuple(codes[stem[:n]] for n in lengths if n <= len(stem) and stem[:n] in codes) for stem in stems]
+    lengths = sorted(set(map(len, stems)), reverse=True)
+    found: dict[str, Path] = {}
+    for stem in sorted(stems, key=len):
+        above = next((found[stem[:n]] for n in lengths if stem[:n] in found), ())
+        found[stem] = (*above, codes[stem])
+    paths = [found[stem] for stem in stems]
     if any(len(path) > 1 for path in paths):
-        if not "".join(codes).isalnum():
+        if re.search(r"\d[^\w,]\d|\d_\d", ",".join(codes)):
             marked = [(*(p for p in path[:-1] if not path[-1][len(p)].isalnum()), path[-1]) for path in paths]
             if any(len(path) > 1 for path in marked):
                 yield Tree(column, column, [*marked, ()], column.codes)

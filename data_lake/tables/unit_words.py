@@ -26,7 +26,8 @@ _SURE_RATE = re.compile(
 _RATE = re.compile(
     r"\b(average|avg|mean|median|durchschnitt\w*|promedio|moyenne|taux|cpi|hicp|ipca|"
     r"\w+(quote|preis|preise|index))\b|"
-    r"\b(rates?|ratios?|index|indexes|indices|prices?|share)\b(?! (?!(of|by|in|for|per|at|and|numbers?|n?sa|usd|eur)\b)[a-z])|"
+    r"\b(rates?|ratios?|index|indexes|indices|prices?|share)\b"
+    r"(?! (?!(of|by|in|for|per|at|and|numbers?|n?sa|usd|eur)\b)[a-z])|"
     r"\b(taxas?|tasas?|indice|precos?|precios?|prix)( d[eoau]| medi|$)"
 )
 # Amounts that are valued at some prices, kinds of tariff or loan, and links to a table of contents.
