@@ -74,7 +74,11 @@ class Column:
         codes = self.codes[self.codes != BLANK]
         if len(codes) > size:
             codes = codes[np.linspace(0, len(codes) - 1, size).astype(int)]
-        return [self.texts[code].as_py() for code in codes.tolist()]
+        return (
+            self.texts.take(codes).to_pylist()
+            if len(self.texts) < 10_000
+            else [self.texts[c].as_py() for c in codes.tolist()]
+        )
 
     def as_labels(self) -> "Column":
         """The column with one code for each label, and with merged cells filled."""

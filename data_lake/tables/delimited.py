@@ -169,5 +169,5 @@ def _with_ragged(builders: list[ColumnBuilder], ragged: dict[int, str], height: 
         column = builder.finish()
         if rows:
             column = replace(column, codes=np.insert(column.codes[:height], places, column.codes[height:]))
-        columns.append(replace(column, texts=pa.chunked_array(map(unescaped, column.texts.chunks), pa.string())))
+        columns.append(replace(column, texts=unescaped(column.texts)))
     return Grid(columns, widths=widths, separator=separator)

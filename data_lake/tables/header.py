@@ -11,7 +11,7 @@ from data_lake.tables.body import NOTE, check_widths, count_filled, drop_notes, 
 from data_lake.tables.cells import BLANK, Column, Grid, Rows, letters
 from data_lake.tables.kinds import are_periods, is_date, is_figure, is_mark, is_number
 from data_lake.tables.reading import NoTableError, Reading, answer, counted, quoted
-from data_lake.tables.words import DATE, is_total, plain
+from data_lake.tables.words import DASHES, DATE, is_total, plain
 
 _TOP = 80
 _TELLING_CELLS = 100
@@ -215,6 +215,7 @@ def _completes_header(row: list[str], above: list[str], below: list[str] | None)
     if below is None or any(is_figure(cell) or is_total(cell) for cell in row):
         return False
     # Marks beside a date or a label are data. Alone, a dash is the unit of what has none.
-    if any(map(is_mark, row)) and (row[0] or not any(map(is_date, below))):
+    marks = set(filter(is_mark, row))
+    if marks and (row[0] not in {"", *DASHES} or not (marks <= DASHES or any(map(is_date, below)))):
         return False
     return all(not above[at] or is_figure(below[at]) for at, cell in enumerate(row) if cell)

@@ -51,7 +51,7 @@ def join(parts: list[Part], kind: Kind, reading: Reading) -> Part:
             return joined  # They share a fault, which is best told of the whole.
         raise (_choice(parts, kind, reading) if isinstance(error, NoTableError) and not is_picked else error) from None
     periods = list(map(_periods, roles))
-    labels = [{column.name for column in each.keys + each.candidates} for each in roles]
+    labels = [{fold(column.name) for column in each.keys + each.candidates} for each in roles]
     shapes = [{_shape(" ".join(period)) for period in each} for each in periods]
     if any(each != labels[0] for each in labels) or not set.intersection(*shapes):
         raise _choice(parts, kind, reading)

@@ -6,11 +6,12 @@ A key tells the rows of one date apart, or describes a series for all its life, 
 from collections.abc import Sequence
 
 import numpy as np
+import pyarrow.compute as pc
 
 from data_lake.tables.blanks import carried_down
 from data_lake.tables.cells import BLANK, Column
 from data_lake.tables.groups import count_groups
-from data_lake.tables.reading import Reading, few
+from data_lake.tables.reading import Reading, few, quoted
 from data_lake.tables.words import fold, is_identifier, is_remark, names_series_id
 
 Codes = dict[Column, np.ndarray]
@@ -34,6 +35,22 @@ def choose_keys(
         reading.note(f"Left out {few(c.name for c in reasons if reasons[c] == reason)}: {reason}.")
     kept = keys + [column for column in candidates if column not in reasons]
     return sorted(kept, key=lambda column: column.position)
+
+
+def warn_of_slips(key: Column, reading: Reading) -> None:
+    """A rare label that differs from a common one only in case, letter width or a full stop starts a false series."""
+    bare = pc.utf8_rtrim(pc.utf8_lower(pc.utf8_normalize(key.texts, "NFKC")), ".").combine_chunks().dictionary_encode()
+    if len(bare.dictionary) == len(key.texts):
+        return
+    counts, groups = np.bincount(key.codes + 1, minlength=len(key.texts) + 1)[1:], bare.indices.to_numpy()
+    is_slip = (counts > 0) & (3 * counts < np.bincount(groups, counts)[groups])
+    if is_slip.any():
+        slip = int(is_slip.argmax())
+        usual = int(np.where(groups == groups[slip], counts, 0).argmax())
+        reading.warn(
+            f"{quoted(key.texts[slip].as_py())} and {quoted(key.texts[usual].as_py())} were read as two labels. If "
+            "they are one, correct the file; source.filter can drop either."
+        )
 
 
 def _plainly_no_key(column: Column, when: list[np.ndarray], periods: int) -> str | None:

@@ -28,6 +28,8 @@ def read_numbers(column: Column, reading: Reading, separator: str | None) -> np.
     """One float a row, NaN where the cell is blank or marked as missing."""
     column = _with_own_missing(column, reading)
     used = column.used()
+    if not used.all():  # A header among the texts would keep them all from the quick way.
+        column = replace(column, texts=pc.if_else(pa.array(used), column.texts, "0"))
     decimal, proof = _decimal_mark(column, used & ~column.typed, reading, separator)
     numbers = np.full(len(used) + 1, np.nan)
     missing, dashes, flagged = np.zeros((3, len(used) + 1), dtype=bool)
@@ -35,7 +37,8 @@ def read_numbers(column: Column, reading: Reading, separator: str | None) -> np.
     for span, texts in _chunks(column):
         if (decimal == "." or column.typed[span].all()) and (plain := _plain_floats(texts)) is not None:
             numbers[span] = plain
-            units.setdefault("", span.start + int(used[span].argmax()))
+            if used[span].any():
+                units.setdefault("", span.start + int(used[span].argmax()))
             continue
         bare = _bare(texts)
         flagged[span] = bare is not texts and _mask(pc.match_substring_regex(texts, _FLAGGED))

@@ -13,7 +13,7 @@ from data_lake.tables.groups import group_ids
 from data_lake.tables.reading import Reading, counted, quoted
 from data_lake.tables.words import is_total
 
-MONTH_13 = re.compile(r"(?i)(19|20)\d\d[-/._ ]?m?13|13[-/.]\d{4}")
+MONTH_13 = re.compile(r"(?i)(19|20)\d\d[-/._ ]?m?13(\.0)?|13[-/.]\d{4}")
 
 
 def undated_totals(keys: list[Column], dates: list[Column], has_data: np.ndarray) -> np.ndarray:
@@ -57,7 +57,7 @@ def thirteenth_months(
     """The rows that give a year's total or mean as its month 13, if there are any."""
     texts = date.texts.to_pylist() if len(date.texts) < 10_000 else []
     # Weeks go on to 14, and 2012-13 among its like is a fiscal year.
-    if not any(map(MONTH_13.fullmatch, texts)) or any(re.fullmatch(r"(?i)\d{4}\W?m?14", text) for text in texts):
+    if not any(map(MONTH_13.fullmatch, texts)) or any(re.fullmatch(r"(?i)\d{4}\W?m?14(\.0)?", text) for text in texts):
         return None
     years = date.relabelled(re.sub(r".*?(\d{4}).*", r"\1", text) for text in texts)
     if len(years.texts) == len(texts):

@@ -35,6 +35,7 @@ class Tree:
 
 def nest(roles: Roles, values: np.ndarray, reading: Reading) -> Roles:
     """The roles with a key for each depth in place of the columns that hold a tree, if any do."""
+    written, roles = roles, replace(roles, candidates=list(map(_without_point, roles.candidates)))
     columns = [c for c in roles.keys + roles.candidates if not c.is_level and 0 < len(c.texts) <= _MOST_LABELS]
     given = reading.layout.parent
     if given:
@@ -49,7 +50,7 @@ def nest(roles: Roles, values: np.ndarray, reading: Reading) -> Roles:
         trees = [tree for c in columns if reading.is_summed for tree in _trees(c, columns, is_given=False)]
         trees = [tree for tree in trees if tree.child not in roles.keys or _is_named_pair(tree, roles)]
     if not trees:
-        return roles
+        return written
     (matched, covered), tree = max(((_fit(t, roles.dates, values), t) for t in trees), key=lambda pair: pair[0])
     is_called_parent = tree.source is not tree.child and names_parent(tree.source.name)
     if given or (covered >= 0.9 and (matched >= 0.5 or is_called_parent)):
@@ -60,7 +61,14 @@ def nest(roles: Roles, values: np.ndarray, reading: Reading) -> Roles:
             f"{quoted(tree.source.name)} seems to make some rows parts of others, but they do not add up to them, so "
             "every row was kept as a series. If some are sums, set source.parent to it; if not, set the structure."
         )
-    return roles
+    return written
+
+
+def _without_point(column: Column) -> Column:
+    """pandas writes 71 as 71.0 in a column that has a blank, as codes and parents have in a total's row."""
+    if not pc.all(pc.ends_with(column.texts, ".0")).as_py():
+        return column
+    return column.relabelled(text.removesuffix(".0") for text in column.texts.to_pylist())
 
 
 def _is_named_pair(tree: Tree, roles: Roles) -> bool:

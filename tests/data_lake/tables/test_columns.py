@@ -124,3 +124,12 @@ def test_a_remark_does_not_hide_a_duplicate(read):
     lines = [f"A,2021-{month:02},{month},final" for month in range(1, 7)]
     with pytest.raises(DataError, match=r'row 7 and row 8.*Left out "state"'):
         read("\n".join(["area,date,value,state", *lines, "A,2021-06,7,draft"]))
+
+
+@pytest.mark.parametrize("slip", ["SUL", "Sul.", "Ｓul"])
+def test_a_label_that_is_nearly_another_gets_a_warning(read, slip):
+    assert f'"{slip}" and "Sul" were read as two labels' in read(CLEAN.replace("Sul", slip, 1)).warnings[0]
+
+
+def test_a_row_of_units_is_no_data_above_dates_in_parts(read):
+    assert rows(read("year,month,item,value\n,-,,$\n2021,5,A,1\n")) == {("A", "2021-05-01", 1)}

@@ -41,6 +41,8 @@ def expected(label, depth=3):
         ("gehört zu,Posten", lambda n: (n[2], n[1]), lambda n: n[1]),
         ("id,name,parent_id", lambda n: (n[0], n[1], n[3]), lambda n: n[0]),
         ("code,name", lambda n: (n[0], n[1]), lambda n: n[0]),
+        ("id,parent_id", lambda n: (n[0], n[3] and f"{n[3]}.0"), lambda n: n[0]),
+        ("code,name", lambda n: (f"{n[0]}.0", n[1]), lambda n: n[0]),
         ("nace", lambda n: ("C" + n[0],), lambda n: "C" + n[0]),
         ("account", lambda n: ("A." + ".".join(n[0]),), lambda n: "A." + ".".join(n[0])),
     ],
