@@ -1,7 +1,7 @@
 """A user's own tables."""
 
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
@@ -22,7 +22,7 @@ class File(Located, Layout):
         return self.fetch_path(self.path, downloads)
 
     def parse(self, files: Sequence[RawFile], keys: Sequence[str]) -> Table:
-        tables = {file.name: table for file, table in self._read_each(files, keys)}
+        tables = self._read_each(files, keys)
         first, *others = tables.values()
         if not others:
             return first
@@ -36,10 +36,11 @@ class File(Located, Layout):
         joined = stack(tables)
         return Table(joined.frame, notes + joined.notes, chosen, joined.warnings)
 
-    def _read_each(self, files: Sequence[RawFile], keys: Sequence[str]) -> Iterator[tuple[RawFile, Table]]:
+    def _read_each(self, files: Sequence[RawFile], keys: Sequence[str]) -> dict[str, Table]:
         """A value in source.filter need only be in one of the files. One that has nothing to keep is passed over."""
+        tables: dict[str, Table] = {}
         lacking: Counter[tuple[str, str]] = Counter()
-        is_read = False
+        given = self.model_dump(include={"filter"}, exclude_defaults=True)
         for file in files:
             rules: Filter | None = self.filter
             while rules is not None:
@@ -48,15 +49,10 @@ class File(Located, Layout):
                 except UnmatchedError as error:
                     lacking[error.column, error.label] += 1
                     rules = without_label(rules, error.column, error.label)
-                    if lacking[error.column, error.label] == len(files) or (
-                        file is files[-1] and rules is None and not is_read
-                    ):
+                    is_all_dropped = rules is None and file is files[-1] and not tables
+                    if is_all_dropped or lacking[error.column, error.label] == len(files):
                         raise
                 else:
-                    is_read, rules = True, None
-                    yield (
-                        file,
-                        replace(
-                            table, chosen={**table.chosen, **self.model_dump(include={"filter"}, exclude_defaults=True)}
-                        ),
-                    )
+                    tables[file.name] = replace(table, chosen={**table.chosen, **given})
+                    break
+        return tables

@@ -1,6 +1,7 @@
-"""Tables that stand one below the other in a file or sheet, each under its own header."""
+"""Tables that stand one below the other in a file or sheet, each under its own header or title."""
 
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,41 +15,66 @@ from data_lake.tables.words import plain
 
 _MOST_GAPS = 20_000
 _MOST_TITLES = 40
+_MOST_SECTIONS = 200
+
+
+class Block(NamedTuple):
+    """`start` is the first row that is no longer the block before's, and `data` the first that may hold its own."""
+
+    start: int
+    data: int
+    header: list[int]
+    titles: list[str]
 
 
 def find_blocks(grid: Grid, reading: Reading) -> list[Part]:
     """The grid's tables, most often one. Each is called by its title, or else is more of the one before."""
     counts = cells_filled(grid)
-    first = find_header(grid, counts > 0, reading)
-    if not first:
-        return [Part("", table_under(first, grid, counts > 0, reading), reading)]
-    above = _texts(grid, np.flatnonzero(counts[: first[0]])[-_MOST_TITLES:].tolist())
-    blocks = [(first[0], first, above)]
-    for header in _later_headers(grid, counts, first):
+    header = find_header(grid, counts > 0, reading)
+    if not header:
+        return [Part("", table_under(header, grid, counts > 0, reading), reading)]
+    above = _texts(grid, np.flatnonzero(counts[: header[0]])[-_MOST_TITLES:].tolist())
+    first = Block(header[0], header[-1] + 1, header, above)
+    blocks = _under_own_headers(grid, counts, first) or _under_one_header(grid, counts, first) or [first]
+    corners = [grid.row(block.header[-1])[0] for block in blocks]
+    ends = [*(block.start for block in blocks[1:]), grid.height]
+    parts: list[Part] = []
+    for block, end, corner in zip(blocks, ends, corners, strict=True):
+        own, filled = reading.copy(), counts > 0
+        filled[: block.data] = filled[end:] = False
+        columns = table_under(block.header, grid, filled, own)
+        before = parts[-1].name if parts else "1"
+        name = next((title for title in reversed(block.titles) if title[0] not in "(["), before)
+        if len(set(corners)) > 1 and all(corners):  # The title stands in the header's first cell.
+            name = corner
+            columns[0] = replace(columns[0], name=corners[0], headers=(*columns[0].headers[:-1], corners[0]))
+        own.titles.extend([*(above[:-1] if parts else []), *block.titles])
+        parts.append(Part(name, columns, own))
+    return parts
+
+
+def _under_own_headers(grid: Grid, counts: np.ndarray, first: Block) -> list[Block]:
+    blocks = [first]
+    for header in _later_headers(grid, counts, first.header):
         start = header[0]
-        while start > blocks[-1][1][-1] + 1 and counts[start - 1] < 2:
+        while start > blocks[-1].data and counts[start - 1] < 2:
             start -= 1
         titles = _texts(grid, [row for row in range(start, header[0]) if counts[row]])
-        if titles or list(map(grid.row, header)) != list(map(grid.row, blocks[-1][1])) or len(header) > 1:
-            blocks.append((start, header, titles))
-    corners = [grid.row(header[-1])[0] for _, header, _ in blocks]
-    parts: list[Part] = []
-    for (_, header, titles), end, corner in zip(
-        blocks, [*(b[0] for b in blocks[1:]), grid.height], corners, strict=True
-    ):
-        own = reading.copy()
-        name = next((title for title in reversed(titles) if title[0] not in "(["), parts[-1].name if parts else "")
-        filled = counts > 0
-        filled[end:] = False
-        columns = table_under(header, grid, filled, own)
-        if len(set(corners)) > 1 and all(corners):  # The title stands in the header's first cell.
-            name, columns[0] = (
-                corner,
-                replace(columns[0], name=corners[0], headers=(*columns[0].headers[:-1], corners[0])),
-            )
-        own.titles.extend([*(above[:-1] if parts else []), *titles])
-        parts.append(Part(name or "1", columns, own))
-    return parts
+        if titles or len(header) > 1 or grid.row(header[0]) != grid.row(blocks[-1].header[0]):
+            blocks.append(Block(start, header[-1] + 1, header, titles))
+    return blocks if len(blocks) > 1 else []
+
+
+def _under_one_header(grid: Grid, counts: np.ndarray, first: Block) -> list[Block]:
+    """Sections that each have a title, and then start over with the same label or date."""
+    rows = np.flatnonzero((counts[:-1] == 1) & (counts[1:] > 1))
+    rows = rows[rows >= first.header[-1]]
+    if not 1 < len(rows) <= _MOST_SECTIONS or (counts[first.data : rows[0]] > 1).any():
+        return []
+    labels = {grid.columns[0].text(row + 1) for row in rows.tolist()}
+    if len(labels) > 1 or labels == {""}:
+        return []
+    return [Block(row, row + 1, first.header, [*first.titles, *_texts(grid, [row])]) for row in rows.tolist()]
 
 
 def _texts(grid: Grid, rows: list[int]) -> list[str]:

@@ -41,7 +41,7 @@ def join(parts: list[Part], kind: Kind, reading: Reading) -> Part:
     joined = stacked(parts, kind, reading)
     is_key = kind in map(fold, reading.keys) and not any(fold(column.name) == kind for column in joined.columns)
     is_picked = kind in map(fold, reading.layout.filter)
-    is_series = len(set(map(_shape, names))) == 1  # Such as "Sales 2021" and "Sales 2022".
+    is_series = len(set(map(shape_of, names))) == 1  # Such as "Sales 2021" and "Sales 2022".
     if kind == "sheet" and not (is_key or is_picked or is_series):
         raise _choice(parts, kind, reading)
     try:
@@ -52,7 +52,7 @@ def join(parts: list[Part], kind: Kind, reading: Reading) -> Part:
         raise (_choice(parts, kind, reading) if isinstance(error, NoTableError) and not is_picked else error) from None
     periods = list(map(_periods, roles))
     labels = [{fold(column.name) for column in each.keys + each.candidates} for each in roles]
-    shapes = [{_shape(" ".join(period)) for period in each} for each in periods]
+    shapes = [{shape_of(" ".join(period)) for period in each} for each in periods]
     if any(each != labels[0] for each in labels) or not set.intersection(*shapes):
         raise _choice(parts, kind, reading)
     layout = reading.layout.model_copy(update={"layout": readings[0].chosen["layout"]})
@@ -75,12 +75,12 @@ def join(parts: list[Part], kind: Kind, reading: Reading) -> Part:
 def choice_of(names: list[str], likeliest: str, kind: Kind, reading: Reading) -> DataError:
     if kind == "block":
         return DataError(
-            f"{reading.name} has several blocks, each with its own header: {listed(names)}. Set source.filter to "
+            f"{reading.name} has several blocks: {listed(names)}. Set source.filter to "
             f"the one to read, as in {as_setting({kind: [likeliest]})}, or to several that are to be added up.",
             answer=keeping({kind: [likeliest]}, reading),
         )
-    shape, count = Counter(map(_shape, names)).most_common(1)[0]
-    alike = [name for name in names if _shape(name) == shape]
+    shape, count = Counter(map(shape_of, names)).most_common(1)[0]
+    alike = [name for name in names if shape_of(name) == shape]
     is_series = 1 < count < len(names) and kind not in reading.layout.filter and re.search(r"\d{4}", alike[0])
     return DataError(
         f"{reading.name} has tables on several sheets. Set source.sheet to one of {listed(names)}, or list those "
@@ -96,7 +96,7 @@ def _choice(parts: list[Part], kind: Kind, reading: Reading) -> DataError:
     )
 
 
-def _shape(text: str) -> str:
+def shape_of(text: str) -> str:
     """A text without its numbers and months."""
     return re.sub(r"\d+|[a-z]+", lambda word: "#" if word[0].isdigit() or word[0] in MONTHS else word[0], plain(text))
 

@@ -4,9 +4,9 @@ from dataclasses import replace
 
 from data_lake.errors import DataError, nearest
 from data_lake.tables.blocks import find_blocks
-from data_lake.tables.joining import choice_of, filtered, join, join_blocks
+from data_lake.tables.joining import choice_of, filtered, join, join_blocks, shape_of
 from data_lake.tables.parts import Part, dated_by_name
-from data_lake.tables.reading import NoTableError, Reading, answer, listed, quoted
+from data_lake.tables.reading import NoTableError, Reading, answer, few, listed, quoted
 from data_lake.tables.words import fold
 from data_lake.tables.workbook import Workbook
 
@@ -49,6 +49,8 @@ def read_sheets(book: Workbook, reading: Reading) -> Part:
         table.reading.choose(sheet=table.name)
     if len(tables) == 1 and len(names) > 1:
         table.reading.note(f"Read the sheet {quoted(table.name)}, the only one with such a table.")
+    if len(tables) > 1 and (passed := [n for n in names if n not in tables and shape_of(n) in map(shape_of, tables)]):
+        table.reading.warn(f"No table was found on {few(passed)}. Set source.sheet to one of them to see why.")
     return table
 
 

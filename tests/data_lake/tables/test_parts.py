@@ -121,3 +121,19 @@ def test_years_above_the_months_and_under_metadata_are_dropped_by_the_answer(fol
     cells += [["2021", "3", "7"], ["2021 JAN", "1", "3"], ["2021 FEB", "2", "4"]]
     table, _ = follow("\n".join(",".join(row[: count + 1]) for row in cells))
     assert sorted(series_of(table).values()) == [3, 7][:count]
+
+
+@pytest.mark.parametrize("corner", ["item", ""])
+def test_sections_under_one_header_are_blocks(follow, corner):
+    table, answers = follow(f"{corner},2021,2022\nVisits,,\nA,1,2\nB,3,4\nFees,,\nA,10,20\nB,30,40\n")
+    assert (series_of(table), answers) == ({("A",): 3, ("B",): 7}, [{"source.filter": {"block": ["Visits"]}}])
+
+
+def test_headings_over_different_labels_are_no_blocks(read):
+    table = read("item,2021,2022\nFruit,,\nA,1,2\nBread,,\nB,3,4\n")
+    assert (series_of(table), table.warnings) == ({("A",): 3, ("B",): 7}, ())
+
+
+def test_a_years_sheet_without_a_table_gets_a_warning(read):
+    sheets = {str(year): SHAPES["periods"](year) for year in (2021, 2022)}
+    assert '"2023"' in read(xlsx(**sheets, **{"2023": [["To come"]]})).warnings[0]
