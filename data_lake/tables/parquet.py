@@ -27,11 +27,14 @@ def read_parquet(path: Path, reading: Reading) -> Grid:
                 for field, builder, cells in zip(fields, builders, flat, strict=True):
                     cells = _plain(cells, field)
                     builder.add(cells, typed=not pa.types.is_string(cells.type))
+        columns = [builder.finish() for builder in builders]
+        for column in columns:
+            column.texts.validate(full=True)  # Reading does not check that text is UTF-8.
     except (pa.ArrowException, OSError, UnicodeError) as error:
         cause = str(error).strip().partition("\n")[0].rstrip(".")
         raise DataError(f"{reading.name} cannot be read as Parquet ({cause}). Copy or export it again.") from None
     return Grid(
-        [builder.finish() for builder in builders],
+        columns,
         names=["" if field.name.startswith("__index_level_") else field.name.strip() for field in fields],
         timezones={index: field.type.tz for index, field in enumerate(fields) if getattr(field.type, "tz", None)},
     )
