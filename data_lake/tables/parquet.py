@@ -11,7 +11,7 @@ import pyarrow.parquet as pq
 from data_lake.errors import DataError
 from data_lake.tables import limits
 from data_lake.tables.cells import ColumnBuilder, Grid
-from data_lake.tables.reading import Reading, listed
+from data_lake.tables.reading import Reading, few
 
 
 def read_parquet(path: Path, reading: Reading) -> Grid:
@@ -20,18 +20,21 @@ def read_parquet(path: Path, reading: Reading) -> Grid:
             limits.check_shape(reading.name, file.metadata.num_rows, len(file.schema_arrow))
             fields = [field for field in file.schema_arrow if not pa.types.is_nested(field.type)]
             if nested := [field.name for field in file.schema_arrow if pa.types.is_nested(field.type)]:
-                reading.note(f"Left out {listed(nested)}: the cells hold lists or records.")
+                reading.note(f"Left out {few(nested)}: the cells hold lists or records.")
             builders = [ColumnBuilder() for _ in fields]
             for batch in file.iter_batches(batch_size=1 << 18, use_threads=False):
                 flat = [cells for cells in batch.columns if not pa.types.is_nested(cells.type)]
                 for field, builder, cells in zip(fields, builders, flat, strict=True):
                     cells = _plain(cells, field)
                     builder.add(cells, typed=not pa.types.is_string(cells.type))
+        columns = [builder.finish() for builder in builders]
+        for column in columns:
+            column.texts.validate(full=True)  # Reading does not check that text is UTF-8.
     except (pa.ArrowException, OSError, UnicodeError) as error:
         cause = str(error).strip().partition("\n")[0].rstrip(".")
         raise DataError(f"{reading.name} cannot be read as Parquet ({cause}). Copy or export it again.") from None
     return Grid(
-        [builder.finish() for builder in builders],
+        columns,
         names=["" if field.name.startswith("__index_level_") else field.name.strip() for field in fields],
         timezones={index: field.type.tz for index, field in enumerate(fields) if getattr(field.type, "tz", None)},
     )

@@ -29,7 +29,7 @@ def find_forecast(workspace: Workspace, wanted: str | None) -> RunRecord:
 def export_run(run: Run, published: Published) -> None:
     """Write the files of a run that is going on."""
     about = _about(run.record.adding(published))
-    run.record.notes += export(run.lake, published.by_name, run.out, run.spec.format, about)
+    run.record.notes += export(run.lake, published.by_name, run.out, run.spec.format, about, run.spec.raw_labels)
 
 
 def export_past(lake: Lake, record: RunRecord, folder: Path, file_format: Format) -> list[str]:
