@@ -76,7 +76,7 @@ def write_starter(spec: Spec, target: Path, workspace: Workspace, force: bool) -
         version=SPEC_VERSION,
         name=_written(spec.name),
         source="\n".join(f"  {key}: {_written(value)}" for key, value in settings.items()),
-        structure=_written(str(hierarchy.structure)),
+        structure=_written(str(hierarchy.structure.without_groups(table.frame.columns))),
         horizon=make_plan(history, spec).horizon.periods,
         missing=spec.missing,
         others="".join(f"{key}: {_written(value)}\n" for key, value in others.items()),

@@ -1,7 +1,9 @@
 """The errors that callers can expect, and help with wording them."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
 from difflib import get_close_matches
+from typing import Any
 
 
 class InputError(ValueError):
@@ -10,6 +12,17 @@ class InputError(ValueError):
 
 class SolverError(RuntimeError):
     """A solver did not reach an answer."""
+
+
+@dataclass(frozen=True)
+class Question:
+    """The data allows two readings with different totals.
+
+    `answer` has the likeliest settings that settle it, by dotted key of the spec, and `text` names them.
+    """
+
+    text: str
+    answer: Mapping[str, Any]
 
 
 def suggest(name: str, known: Iterable[str]) -> str:

@@ -1,6 +1,7 @@
 """From a history table to a `History`."""
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -12,16 +13,16 @@ from hts_core.frames.aggregation import read_aggregation
 from hts_core.frames.rows import Rows, other_keys, read_rows, require_columns
 from hts_core.history.calendar import Calendar, infer_calendar
 from hts_core.history.changes import Edition
-from hts_core.history.gaps import series_extents
+from hts_core.history.gaps import fill, series_extents
 from hts_core.history.inference import infer_structure
 from hts_core.history.panel import History
-from hts_core.history.subtotals import check_sums, compare_sums, drop_subtotals
+from hts_core.history.totals import Findings, TotalRules, check_sums, compare_sums, separate_totals
 from hts_core.structure import Hierarchy, Structure
 from hts_core.structure.hierarchy import check_disjoint, is_leaf
 from hts_core.structure.labels import containment, describe, describe_some, identify, locate
 
-Arranged = tuple[Hierarchy, pd.DataFrame, Matrix, Sparse, list[str]]
-"""The hierarchy; the labels and values of the series to keep; the matrix that sums them to nodes; and notes."""
+Arranged = tuple[Hierarchy, pd.DataFrame, Matrix, Sparse, Findings]
+"""The hierarchy; the labels and values of the series to keep; the matrix that sums them to nodes; and findings."""
 
 
 def prepare(table: pd.DataFrame, rules: HistoryRules) -> History:
@@ -34,13 +35,14 @@ def prepare(table: pd.DataFrame, rules: HistoryRules) -> History:
     return replace(history, notes=(note, *history.notes)) if note else history
 
 
-def read_history(table: pd.DataFrame, rules: HistoryRules) -> History:
-    structure = Structure.parse(rules.structure)
+def read_history(table: pd.DataFrame, rules: HistoryRules, searches: bool = True, nests: bool = True) -> History:
+    """Unless it `searches`, only labels mark totals. Unless it `nests`, groups that are found make no level."""
+    structure = Structure.parse(rules.structure).without_groups(getattr(table, "columns", ()))
     rows, notes = _rows(table, structure)
     rows = _until(rows, rules.until) if rules.until else rows
     rows = _without_empty_ends(rows)
     calendar, period = infer_calendar(rows.dates)
-    arrange = _by_labels if rules.aggregation is None else _by_matrix
+    arrange = partial(_by_labels, structure, searches, nests) if rules.aggregation is None else _by_matrix
     hierarchy, series, observed, parts, found = arrange(rows.labels, rows.to_matrix(period[rows.date]), calendar, rules)
     history = History(
         hierarchy,
@@ -50,11 +52,13 @@ def read_history(table: pd.DataFrame, rules: HistoryRules) -> History:
         observed,
         parts,
         rules.missing,
-        rules.closed_after or max(3, calendar.periods_in_a_week),
+        _closed_after(rules, calendar),
+        warnings=tuple(found.warnings),
+        questions=tuple(found.questions),
     )
     if rules.closed_after is None and rules.missing != "zero":
         _refuse_mass_closure(history)
-    return replace(history, notes=(*notes, *found, *_incomplete_series(history)))
+    return replace(history, notes=(*notes, *found.notes, *_incomplete_series(history)))
 
 
 def read_edition(table: pd.DataFrame) -> Edition:
@@ -65,18 +69,42 @@ def read_edition(table: pd.DataFrame) -> Edition:
     return Edition(rows.labels, calendar.frequency, dates, rows.to_matrix(period[rows.date]))
 
 
-def _by_labels(labels: pd.DataFrame, values: Matrix, calendar: Calendar, rules: HistoryRules) -> Arranged:
-    structure = Structure.parse(rules.structure)
-    series, observed, notes = drop_subtotals(labels, values, calendar, rules.total_labels, rules.subtotal_tolerance)
+def _closed_after(rules: HistoryRules, calendar: Calendar) -> int:
+    return rules.closed_after or max(3, calendar.periods_in_a_week)
+
+
+def _filled(rules: HistoryRules, calendar: Calendar, values: Matrix) -> Matrix:
+    """What each series adds to its aggregates, and NaN before it starts."""
+    if rules.missing == "zero":
+        return np.nan_to_num(values)
+    extent = series_extents(values, _closed_after(rules, calendar))
+    return np.where(np.arange(values.shape[1]) < extent.first[:, None], np.nan, fill(values, extent))
+
+
+def _by_labels(
+    structure: Structure,
+    searches: bool,
+    nests: bool,
+    labels: pd.DataFrame,
+    values: Matrix,
+    calendar: Calendar,
+    rules: HistoryRules,
+) -> Arranged:
+    filled = partial(_filled, rules, calendar)
+    parts = separate_totals(
+        labels, values, TotalRules(calendar, filled, rules.total_labels, rules.subtotal_tolerance, searches)
+    )
+    series = parts.labels[labels.columns]
     check_disjoint(series)
-    leaf, leaves = identify(series, list(structure.keys))
+    structure = structure.with_groups(set(parts.labels) - set(labels)) if nests else structure
+    leaf, leaves = identify(parts.labels, list(structure.keys))
     if not (finest := is_leaf(leaves)).all():
         raise InputError(
             f"Some rows of {describe(leaves, int(finest.argmin()))} have a label for every key of the "
             "structure and some have not, and they are not subtotals. Give the unlabelled ones a label."
         )
     hierarchy = Hierarchy.from_labels(structure, leaves)
-    return hierarchy, series, observed, containment(hierarchy.labels, leaves)[:, leaf], notes
+    return hierarchy, series, parts.values, containment(hierarchy.labels, leaves)[:, leaf], parts.findings
 
 
 def _by_matrix(labels: pd.DataFrame, values: Matrix, calendar: Calendar, rules: HistoryRules) -> Arranged:
@@ -95,7 +123,7 @@ def _by_matrix(labels: pd.DataFrame, values: Matrix, calendar: Calendar, rules: 
     if len(rows := np.flatnonzero(~np.isin(node, hierarchy.leaves))):
         sums, gaps = compare_sums(hierarchy.summing[node[rows]], observed, values[rows])
         notes.append(check_sums(labels.iloc[rows], values[rows], sums, gaps, calendar, rules.subtotal_tolerance))
-    return hierarchy, series, observed, hierarchy.summing, notes
+    return hierarchy, series, observed, hierarchy.summing, Findings(notes)
 
 
 def _rows(table: pd.DataFrame, structure: Structure) -> tuple[Rows, list[str]]:

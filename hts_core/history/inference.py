@@ -3,7 +3,7 @@
 import pandas as pd
 
 from hts_core.errors import InputError
-from hts_core.history.subtotals import TOTAL_LABEL
+from hts_core.history.totals.words import TOTAL_LABEL
 from hts_core.structure import Structure
 from hts_core.structure.hierarchy import is_leaf
 

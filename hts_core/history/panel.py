@@ -7,6 +7,7 @@ import pandas as pd
 
 from hts_core.arrays import Mask, Matrix, Sparse
 from hts_core.config import Missing
+from hts_core.errors import Question
 from hts_core.history.calendar import Calendar
 from hts_core.history.gaps import fill, series_extents
 from hts_core.structure import Hierarchy
@@ -42,6 +43,8 @@ class History:
     missing: Missing
     closed_after: int
     notes: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
+    questions: tuple[Question, ...] = ()
 
     @property
     def periods(self) -> int:

@@ -1,0 +1,200 @@
+"""From the sums found among a key's labels to a total, groups below it, and doubts."""
+
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+import pandas as pd
+
+from hts_core.arrays import Mask, Matrix, Vector
+from hts_core.history.totals.findings import Findings, listed
+from hts_core.history.totals.search import NEAR, Budget, Sums, find_sums, shares
+from hts_core.history.totals.siblings import Siblings
+from hts_core.history.totals.words import GRAND_TOTAL, says
+
+# Operations spent on a key that shows no sign of groups, and on one that does.
+_FIRST_LOOK, _THOROUGH = 1e8, 1e10
+# "Total ..." is the total of the table, and not of a group, if it has this share of the labels.
+_NEARLY_ALL = 0.9
+
+Members = dict[int, frozenset[int]]
+
+
+@dataclass(frozen=True)
+class Key:
+    """One key's label of each series. It may be `declared` a total by the user, or `called` one by its words.
+
+    An `optional` series, such as a flag, need not be part of a total.
+    """
+
+    name: str
+    labels: pd.Series
+    declared: Mask
+    called: Mask
+    optional: Mask
+
+
+@dataclass
+class Roles:
+    """What each series is along one key. `paths` has the groups that a series is in, and itself, from the top.
+
+    A `spare` series is a sum that makes no level, and one that is `outside` is no part of the total.
+    """
+
+    total: Mask
+    group: Mask
+    spare: Mask
+    outside: Mask
+    paths: dict[int, tuple[str, ...]] = field(default_factory=dict)
+
+    @property
+    def is_sum(self) -> Mask:
+        return self.total | self.group | self.spare
+
+
+def find_roles(key: Key, blocks: Sequence[Siblings], findings: Findings) -> Roles:
+    searched = [block for block in blocks if len(block.values) > 2]
+    for operations in (_FIRST_LOOK, _THOROUGH):
+        budget = Budget(operations)
+        sums = [find_sums(block.values, key.declared[block.first], budget, len(searched)) for block in searched]
+        if not budget.is_short or not any(found.members or found.times > 1 or found.unresolved for found in sums):
+            break
+    roles = Roles(*np.zeros((4, len(key.labels)), dtype=bool))
+    for block, found in zip(searched, sums, strict=True):
+        if found.members or found.doubtful or found.times:
+            _Block(key, block, roles, findings).assign(found)
+    if roles.total.any():
+        _extend_totals(key, blocks, roles)
+    return roles
+
+
+def _extend_totals(key: Key, blocks: Sequence[Siblings], roles: Roles) -> None:
+    """Where most parents have a total, so have those with too few or too small series to show it."""
+    searched = [block.rows for block in blocks if len(block.values) > 2]
+    rows = np.concatenate(searched)
+    share = pd.Series(roles.total[rows]).groupby(key.labels.to_numpy()[rows]).mean()
+    roles.total |= key.labels.isin(share.index[share > 0.5]).to_numpy() & ~roles.is_sum
+    if np.mean([roles.total[rows].any() for rows in searched]) > 0.5:
+        for block in blocks:
+            is_open = len(block.values) == 2 and not (roles.total | key.called | key.declared)[block.rows].any()
+            if is_open and _fingerprint(block.values[0]) == _fingerprint(block.values[1]) != b"":
+                roles.total[block.rows_of([0])] = True
+
+
+def _fingerprint(values: Vector) -> bytes:
+    """Equal for identical series, and empty for those plain enough to be identical by chance."""
+    values = np.nan_to_num(values)
+    return values.tobytes() if len(np.unique(values)) > 4 else b""
+
+
+@dataclass(frozen=True)
+class _Block:
+    """Gives the rows of one block of siblings their roles."""
+
+    key: Key
+    block: Siblings
+    roles: Roles
+    findings: Findings
+
+    def assign(self, found: Sums) -> None:
+        values, first, members = self.block.values, self.block.first, dict(found.members)
+        self.findings.suspect(self._named(found.doubtful), "equal to a sum of other series, which may be chance")
+        covered = {row for held in members.values() for row in held}
+        is_needed = ~(self.key.declared | self.key.optional)[first] & np.nan_to_num(values).any(axis=1)
+        leaves = set(np.flatnonzero(is_needed).tolist()) - set(members)
+        if members:
+            leaves -= self._groups_of_one(values, leaves - covered, covered)
+        top = found.largest
+        if top not in members:
+            self._ask_about_largest(top, found.times)
+        elif leaves - members[top]:
+            leaves, members = self._settle_outsiders(top, leaves, members, found.times)
+        totals = [row for row in members if members[row] >= leaves]
+        self.roles.total[self.block.rows_of(totals)] = True
+        self._nest({row: held for row, held in members.items() if row not in totals})
+        if members and not totals and len(values) > values.shape[1] and not self.key.declared.any():
+            self.findings.warnings.append(
+                f"Found groups such as {listed(self._named(members))}, but {len(values):,} series are too many for "
+                "so few periods to find every one. Any other is counted twice: list them all in total_labels."
+            )
+
+    def _groups_of_one(self, values: Matrix, loose: set[int], covered: set[int]) -> set[int]:
+        """Among groups, a series that repeats another is a group with one member."""
+        seen = {_fingerprint(values[row]): row for row in covered}
+        twins = set()
+        for row in sorted(loose):
+            if (mark := _fingerprint(values[row])) and (twin := seen.setdefault(mark, row)) != row:
+                twins.add(row)
+                if twin in loose:
+                    self.findings.suspect(self._named([row]), "identical to another series, as a group of one is")
+        self.roles.spare[self.block.rows_of(twins)] = True
+        return twins
+
+    def _ask_about_largest(self, top: int, times: int) -> None:
+        series = self.block.first[top]
+        if not times or self.key.declared[series]:
+            return
+        if times > 1:
+            self._leave_out(
+                set(range(len(self.block.values))) - {top},
+                f"together {times} times {listed(self._named([top]))}, so there seem to be groups among them",
+            )
+        elif not self.key.called[series]:
+            self.findings.suspect(self._named([top]), "close to the sum of the other series, but not within rounding")
+
+    def _settle_outsiders(self, top: int, leaves: set[int], members: Members, times: int) -> tuple[set[int], Members]:
+        """The largest series is a sum that lacks some `leaves`. Returns the leaves and the sums that remain."""
+        inside, outside = members[top], leaves - members[top]
+        series, name = self.block.first[top], listed(self._named([top]))
+        is_called = self.key.called[series]
+        is_alone = all(held <= inside for held in members.values())
+        if times:
+            # Of two breakdowns the finer is kept.
+            gone = set(inside) if times == 1 and len(outside) > len(inside) else outside
+            gone |= {row for row, held in members.items() if row != top and held & gone}
+            self._leave_out(gone, f"apparently a second breakdown of {name}")
+            kept = leaves - gone
+            return kept, {row: held for row, held in members.items() if row not in gone} | {top: frozenset(kept)}
+        share = shares(self.block.values)
+        if (is_called or self.key.declared[series]) and share[list(outside)].sum() <= NEAR * share[top]:
+            return leaves, members | {top: inside | outside}
+        if not is_called or not is_alone:
+            return leaves, members
+        if says(self.key.labels.iloc[[series]], GRAND_TOTAL)[0] or len(inside) >= _NEARLY_ALL * len(leaves):
+            self.roles.outside[self.block.rows_of(outside)] = True
+            self.findings.warnings.append(
+                f"Left out {listed(self._named(outside))}, since {name} is exactly the sum of the rest. To confirm, "
+                "drop them with source.filter; to add them, list the total in total_labels."
+            )
+            return leaves - outside, members
+        if len(inside) > len(outside):
+            self.findings.suspect(self._named([top]), "a sum of only some series; the rest are added unless filtered")
+        return leaves, members
+
+    def _leave_out(self, rows: set[int], reason: str) -> None:
+        self.roles.outside[self.block.rows_of(rows)] = True
+        self.findings.ask_to_drop(self.key.name, self._named(rows), reason)
+
+    def _nest(self, groups: Members) -> None:
+        """Groups that cross or repeat another make no level."""
+        holders: dict[int, list[int]] = {}
+        for row in sorted(groups, key=lambda row: (-len(groups[row]), row)):
+            for leaf in groups[row]:
+                holders.setdefault(leaf, []).append(row)
+        pairs = {(upper, lower) for rows in holders.values() for at, lower in enumerate(rows) for upper in rows[:at]}
+        crossing = {row for pair in pairs if not groups[pair[1]] <= groups[pair[0]] for row in pair}
+        spare = crossing | {lower for upper, lower in pairs if groups[upper] == groups[lower]}
+        self.findings.suspect(self._named(crossing), "sums of other series that overlap, and so are left out")
+        self.roles.spare[self.block.rows_of(spare)] = True
+        self.roles.group[self.block.rows_of(set(groups) - spare)] = True
+        paths = {}
+        for leaf, rows in holders.items():
+            chain = [*(row for row in rows if row not in spare), leaf]
+            names = tuple(self._named(chain))
+            paths.update({row: names[: depth + 1] for depth, row in enumerate(chain)})
+        for series, row in zip(self.block.rows.tolist(), self.block.position.tolist(), strict=True):
+            if row in paths:
+                self.roles.paths[series] = paths[row]
+
+    def _named(self, rows: Collection[int]) -> list[str]:
+        return [self.key.labels.iat[self.block.first[row]] for row in rows]

@@ -1,0 +1,172 @@
+"""Find the rows of a matrix that are sums of other rows."""
+
+from dataclasses import dataclass, field
+from math import lgamma, log
+
+import numpy as np
+from scipy.optimize import nnls
+
+from hts_core.arrays import Indices, Mask, Matrix, Vector, mean_of_known
+from hts_core.history.totals.evidence import PRECISION, evidence, rounding_error, rounding_unit
+
+# Evidence beyond what trying so many sums would bring: to be sure, and to ask about all rows or some.
+_SURE, _ASK_OF_ALL, _ASK_OF_SOME = 12.0, 3.0, 6.0
+# A sum that is this near without being within rounding is only ever asked about.
+NEAR = 0.02
+_MOST_LEVELS = 8
+_CALL_COST = 400_000
+
+
+@dataclass
+class Budget:
+    """Arithmetic operations left for least squares. Counted and not timed, so that results can be repeated."""
+
+    left: float
+    is_short: bool = False
+
+    def grant(self, wanted: int, cost: float) -> int:
+        granted = min(wanted, int(self.left // cost))
+        self.left -= granted * cost
+        self.is_short |= granted < wanted
+        return granted
+
+
+@dataclass
+class Sums:
+    """`members` has the rows, none of them a sum, that each sum consists of. `doubtful` rows may be sums.
+
+    The rows outside the `largest` add up to it so many `times`, or else that is 0. `unresolved` says that a
+    declared sum's members were not found.
+    """
+
+    largest: int
+    times: int = 0
+    unresolved: bool = False
+    members: dict[int, frozenset[int]] = field(default_factory=dict)
+    doubtful: list[int] = field(default_factory=list)
+
+
+def find_sums(values: Matrix, declared: Mask, budget: Budget, searches: int) -> Sums:
+    """Go from the smallest row to the largest, so that a sum is tried against the groups found below it.
+
+    `declared` rows are known to be sums. `searches` is how many such matrices the table has.
+    """
+    unit, share = rounding_unit(values), shares(values)
+    order = np.argsort(share, kind="stable")[np.count_nonzero(share == 0) :]
+    found = Sums(int(order[-1]) if len(order) else 0)
+    if len(order) < 3:
+        return found
+    is_signed = bool((values < 0).any())
+    sample = values[:, fullest(values, 2 * len(order) + 60)]
+    candidates = order[(_may_be_sums(sample, order, unit, is_signed) | declared)[order]]
+    cost = _CALL_COST + len(order) * sample.shape[1] * min(len(order), sample.shape[1]) / 2
+    solved = set(candidates[::-1][: budget.grant(len(candidates), cost)])
+
+    is_leaf = (share > 0) & ~declared
+    is_root = is_leaf.copy()
+    for row in order[np.isin(order, [*solved, order[-1]]) | declared[order]]:
+        fits = np.ones(len(values), dtype=bool)
+        if not is_signed:
+            fits = (sample > sample[row] * (1 + NEAR) + unit).mean(axis=1) <= 0.1
+        fits[row] = False
+        best, parts, is_all = -np.inf, order[:0], False
+        for pool in (is_root, is_leaf)[: 1 + bool(found.members)]:
+            if len(among := np.flatnonzero(pool & fits)) < 2 - declared[row] or best >= _SURE:
+                continue
+            chosen = among[_choose(sample[row], sample[among], unit)] if row in solved else among
+            if len(chosen) < 2 - declared[row]:
+                continue
+            of_all = len(chosen) == pool.sum() - pool[row]
+            odds = evidence(values[row], values[chosen], unit, NEAR if declared[row] else PRECISION)
+            odds -= log(searches) + (0 if of_all else log(len(order)) + _log_choices(len(among), len(chosen)))
+            if odds > best:
+                best, parts, is_all = odds, chosen, of_all
+        if best >= (0 if declared[row] else _SURE):
+            members = frozenset().union(*(found.members.get(part, {int(part)}) for part in parts))
+            found.members[int(row)] = members
+            is_leaf[row], is_root[row], is_root[parts] = False, True, False
+        elif best >= (_ASK_OF_ALL if is_all else _ASK_OF_SOME):
+            found.doubtful.append(int(row))
+    # With negative or absent values, a member can turn out to be a sum after it was used.
+    for row in reversed(found.members):
+        found.members[row] = frozenset().union(*(found.members.get(part, {part}) for part in found.members[row]))
+    is_leaf[[found.largest, *found.members.get(found.largest, ())]] = False
+    found.times = _times_over(values[found.largest], values[is_leaf], searches)
+    found.unresolved = not set(np.flatnonzero(declared)) <= set(found.members)
+    return found
+
+
+def shares(values: Matrix) -> Vector:
+    """Each row's size beside the largest of its periods, which does not depend on when a row starts."""
+    sizes = np.abs(values)
+    return np.nan_to_num(mean_of_known(sizes / np.fmax(np.fmax.reduce(sizes, axis=0), 1e-300), axis=1))
+
+
+def _times_over(total: Vector, others: Matrix, searches: int) -> int:
+    """How many times `others` add up to about `total`, as several levels or breakdowns of it do; else 0."""
+    shown = ~np.isnan(total) & ~np.isnan(others).all(axis=0)
+    if len(others) < 2 or not (volume := total[shown].sum()):
+        return 0
+    # An absent value may be zero, or suppressed and of about its usual size.
+    absent = np.isnan(others)
+    for filling in (0.0, np.nan_to_num(mean_of_known(others, axis=1))[:, None]) if absent.any() else (0.0,):
+        parts = np.where(absent, filling, others)[:, shown]
+        times = round(exact := parts.sum() / volume)
+        if 1 <= times <= _MOST_LEVELS and abs(exact - times) <= NEAR:
+            odds = evidence(times * total[shown], parts, rounding_unit(parts), NEAR / times)
+            if odds - log(searches) >= _SURE:
+                return times
+    return 0
+
+
+def fullest(values: Matrix, count: int) -> Indices | slice:
+    """The `count` columns with most values other than zero, the later among equals, in their order."""
+    if values.shape[1] <= count:
+        return slice(None)
+    filled = (np.abs(values[:: 1 + len(values) // 2000]) > 0).sum(axis=0)
+    return np.sort(np.argsort(filled, kind="stable")[-count:])
+
+
+def _may_be_sums(values: Matrix, rows: Indices, unit: float, is_signed: bool) -> Mask:
+    """Rule out, by one QR decomposition, the rows that are far from every combination of smaller ones."""
+    complete = values[rows][:, ~np.isnan(values[rows]).any(axis=0)]
+    periods = complete.shape[1]
+    order = np.argsort(np.abs(complete).sum(axis=1), kind="stable")[: max(0, periods - 3)]
+    possible = np.ones(len(values), dtype=bool)
+    if len(order):
+        distance = np.abs(np.linalg.qr(complete[order].T, mode="r").diagonal())
+        allowed = rounding_error(len(order), unit) + PRECISION * np.abs(complete[order]).max(axis=1)
+        possible[rows[order]] = distance <= allowed * np.sqrt(periods - np.arange(len(order)))
+    # With negative values, a part may be larger than its sum.
+    return possible | (is_signed and possible[rows].any())
+
+
+def _choose(total: Vector, pool: Matrix, unit: float) -> Mask:
+    """The rows of `pool` whose sum is nearest to `total`: non-negative least squares, rounded and then improved."""
+    shown = ~np.isnan(total) & ~np.isnan(pool).all(axis=0)
+    total, absent, pool = total[shown] / unit, np.isnan(pool[:, shown]), np.nan_to_num(pool[:, shown]) / unit
+    chosen = np.ones(len(pool), dtype=bool)
+    if not shown.any():
+        return ~chosen
+    hidden = absent * np.abs(pool).max(axis=1, keepdims=True)
+    for _ in range(3 if absent.any() else 1):
+        # A period counts for little where a chosen row is absent, since that value may be suppressed.
+        weights = 1 / (1 + chosen @ hidden)
+        rows, target = pool * weights, total * weights
+        try:
+            chosen = nnls(rows.T, target)[0] > 0.5
+        except RuntimeError:
+            return np.ones(len(pool), dtype=bool)
+    squares = (rows**2).sum(axis=1)
+    for _ in range(len(pool)):
+        gains = np.where(chosen, -2, 2) * (rows @ (target - chosen @ rows)) - squares
+        if gains.max() <= 1e-9 * squares[gains.argmax()]:
+            break
+        chosen[gains.argmax()] ^= True
+    # Rounding hides the smallest rows, so all are taken unless leaving some out is clearly better.
+    miss_of_all, miss = (np.sum((target - which @ rows) ** 2) for which in (np.ones(len(pool)), chosen))
+    return chosen | (miss_of_all <= 1.5 * miss)
+
+
+def _log_choices(among: int, chosen: int) -> float:
+    return lgamma(among + 1) - lgamma(chosen + 1) - lgamma(among - chosen + 1)

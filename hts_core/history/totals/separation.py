@@ -1,0 +1,127 @@
+"""Separate the parts of a table from its totals."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from hts_core.arrays import Indices, Mask, Matrix
+from hts_core.history.calendar import Calendar
+from hts_core.history.totals.called import without_total_affixes
+from hts_core.history.totals.checks import check_sums, compare_rows, compare_sums, largest_gap, parts_below
+from hts_core.history.totals.findings import Findings, listed
+from hts_core.history.totals.marking import Marks, finest
+from hts_core.history.totals.remainders import Fill, compare_filled, with_remainders
+from hts_core.history.totals.search import NEAR
+from hts_core.structure.expression import group_key
+from hts_core.structure.labels import describe, identify
+
+
+@dataclass(frozen=True)
+class TotalRules:
+    """`total_labels` and `tolerance` are the user's settings. Without `searches`, only labels mark totals."""
+
+    calendar: Calendar
+    fill: Fill
+    total_labels: Sequence[str] | None
+    tolerance: float | None
+    searches: bool = True
+
+
+@dataclass(frozen=True, eq=False)
+class Parts:
+    """The series that have none below them. `labels` has a further column for each level of groups."""
+
+    labels: pd.DataFrame
+    values: Matrix
+    findings: Findings
+
+
+def separate_totals(labels: pd.DataFrame, values: Matrix, rules: TotalRules) -> Parts:
+    """A total has an empty key, one of `total_labels`, a label such as "Total", or is a sum of other series."""
+    is_open = rules.total_labels is None
+    marks = Marks.of(without_total_affixes(labels) if is_open else labels, values, rules.total_labels)
+    if rules.searches and (is_open or rules.total_labels):
+        marks.by_numbers(rules.calendar.season)
+    else:
+        marks.by_words()
+    findings, meant = marks.findings, _with_groups(marks, marks.blanked)
+    leaf = finest(meant, marks.kept)
+    # Where a sum that was found has no parts, it stays the series that it was.
+    is_found = (marks.found & ~marks.stated).to_numpy(dtype=bool)
+    if (alone := leaf & is_found.any(axis=1)).any():
+        meant = _with_groups(marks, marks.blanked.mask(is_found & alone[:, None], marks.labels))
+        leaf = finest(meant, marks.kept)
+    parts = Parts(meant[leaf].reset_index(drop=True), values[leaf], findings)
+    if (marks.kept & ~leaf).any():
+        rows = _without_listed_groups(meant, values, np.flatnonzero(marks.kept & ~leaf), leaf, marks)
+        parts = _checked(parts, meant.iloc[rows], labels.iloc[rows], values[rows], is_found[rows].any(axis=1), rules)
+    _note_sums(marks, is_found)
+    if is_open:
+        findings.ask_about_suspects(marks.labels.to_numpy()[(marks.stated | marks.found).to_numpy(dtype=bool)])
+    return parts
+
+
+def _with_groups(marks: Marks, labels: pd.DataFrame) -> pd.DataFrame:
+    """Add a key for each level of groups. A series in fewer groups than others is its own group at the rest."""
+    columns = {}
+    for key, paths in marks.paths.items():
+        for depth in range(max(map(len, paths.values())) - 1):
+            above = pd.Series({row: path[depth] for row, path in paths.items() if depth < len(path)}, dtype="str")
+            if (name := group_key(key, depth)) not in labels:
+                columns[name] = above.reindex(labels.index).fillna(labels[key])
+    return labels.assign(**columns)
+
+
+def _without_listed_groups(meant: pd.DataFrame, values: Matrix, rows: Indices, leaf: Mask, marks: Marks) -> Indices:
+    """Listed groups whose members were not found need no check if they, or a total beside them, match the parts."""
+    is_open = (marks.declared & ~marks.found).to_numpy(dtype=bool).any(axis=1)[rows]
+    if not is_open.any():
+        return rows
+    number = identify(meant.iloc[rows], list(meant.columns))[0]
+    sums, gaps = compare_rows(meant, values, rows, leaf)
+    is_below = pd.DataFrame(gaps).median(axis=1).to_numpy() < -NEAR
+    together = pd.DataFrame(values[rows] * is_below[:, None]).groupby(number).transform("sum").to_numpy()
+    adds_up = pd.DataFrame(np.abs(together - sums) - NEAR * np.abs(sums)).median(axis=1).to_numpy() <= 0
+    is_group = is_open & is_below & (adds_up | np.isin(number, number[~is_below]))
+    marks.leave_out(rows[is_group], "listed in total_labels, though the numbers do not show their members")
+    return rows[~is_group]
+
+
+def _checked(
+    parts: Parts, parents: pd.DataFrame, shown: pd.DataFrame, totals: Matrix, is_found: Mask, rules: TotalRules
+) -> Parts:
+    """Add remainders, and refuse a stated total that is below its parts. Any other mismatch is a warning."""
+    labels, values, findings, tolerance = parts.labels, parts.values, parts.findings, rules.tolerance
+    if not len(parents):
+        return parts
+    if tolerance is not None:
+        labels, values, short = with_remainders(parents, totals, labels, values, tolerance, rules.fill)
+        if short.any():
+            findings.notes.append(
+                f"Added {short.sum():,} remainder series, since subtotals such as "
+                f"{describe(shown, int(short.argmax()))[:90]} exceed their parts. To forecast from the parts as "
+                "they are, set subtotal_tolerance: null."
+            )
+    sums = compare_sums(parts_below(parents, np.arange(len(parents)), labels), values, totals)[0]
+    gaps = compare_filled(parents, totals, labels, values, rules.fill)
+    if tolerance is not None and (doubtful := (np.abs(gaps) > tolerance) & (is_found[:, None] | (gaps > 0))).any():
+        findings.warnings.append(
+            f"A subtotal does not match its parts: {largest_gap(shown, totals, sums, gaps * doubtful, rules.calendar)}. "
+            "The parts are forecast as they are; to accept that, raise subtotal_tolerance."
+        )
+        gaps = np.where(doubtful, np.nan, gaps)
+    note = check_sums(shown, totals, sums, gaps, rules.calendar, tolerance)
+    findings.notes.insert(0, note if tolerance is None or not doubtful.any() else note.partition(". ")[0] + ".")
+    return Parts(labels, values, findings)
+
+
+def _note_sums(marks: Marks, is_found: Mask) -> None:
+    for at, key in enumerate(marks.labels.columns):
+        if len(names := marks.labels[key][is_found[:, at] & marks.kept]):
+            level = f" Groups make the level {group_key(key, 0)}." if key in marks.paths else ""
+            marks.findings.notes.append(
+                f"Found from the numbers to be sums of other series: {listed(names)}.{level} "
+                "If they are not, set total_labels: []."
+            )
