@@ -1,5 +1,6 @@
 """Scores of forecasts made anywhere."""
 
+from functools import partial
 from typing import Any, Literal
 
 import numpy as np
@@ -10,7 +11,7 @@ from hts_core.errors import InputError
 from hts_core.evaluation.actuals import actuals_by_span
 from hts_core.evaluation.backtest import BacktestForecasts
 from hts_core.evaluation.scores import Scores, score_backtest
-from hts_core.frames.history import prepare
+from hts_core.frames.history import prepare, read_matching
 from hts_core.frames.past_forecasts import read_backtest
 from hts_core.history.origins import BacktestIndex
 from hts_core.uncertainty.intervals import BacktestIntervals
@@ -37,8 +38,10 @@ def evaluate(
     """
     if temporal_aggregation not in ("sum", "mean"):
         raise InputError(f'temporal_aggregation is "sum" or "mean"; got {temporal_aggregation!r}.')
-    past = prepare(history, validated(HistoryRules, {**rules, "structure": structure}))
-    given = read_backtest(forecasts, base, past, temporal_aggregation == "mean")
+    past, given = read_matching(
+        partial(prepare, history, validated(HistoryRules, {**rules, "structure": structure})),
+        lambda past: read_backtest(forecasts, base, past, temporal_aggregation == "mean"),
+    )
     bands = {
         name: BacktestIntervals(limits, np.full(given.forecasts[name].shape, np.nan))
         for name, limits in given.limits.items()

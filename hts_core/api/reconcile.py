@@ -8,6 +8,7 @@ import pandas as pd
 
 from hts_core.config import HistoryRules, TemporalSettings, UncertaintySettings, take_rules
 from hts_core.errors import InputError
+from hts_core.frames.alignment import with_found_groups
 from hts_core.frames.base_forecasts import read_forecasts, read_std
 from hts_core.frames.bounds import bounds_at, read_bounds, unused_notes
 from hts_core.frames.covariance import read_covariance
@@ -63,6 +64,8 @@ def reconcile(
     choice, keys = METHODS.choose(method, **options), Structure.parse(rules.structure).keys
     check_covariance_is_used(covariance, [choice])
     require_columns(forecasts, "base forecast", [])
+    if (grouped := with_found_groups(Structure.parse(rules.structure), forecasts)).keys != keys:
+        rules = rules.model_copy(update={"structure": str(grouped)})
     if not has_spans(forecasts, keys):
         given = read_forecasts(forecasts, residuals, history, rules)
     elif coverages:

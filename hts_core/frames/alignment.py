@@ -1,5 +1,7 @@
 """Match users' tables of base forecasts, residuals and history by their labels and dates, with spans or without."""
 
+from functools import partial
+
 import numpy as np
 import pandas as pd
 
@@ -7,10 +9,12 @@ from hts_core.arrays import Indices, Mask, Matrix
 from hts_core.config import HistoryRules
 from hts_core.errors import InputError
 from hts_core.frames.aggregation import read_aggregation
+from hts_core.frames.history import read_history, read_matching
 from hts_core.frames.rows import ORIGIN_COLUMNS, Rows
 from hts_core.history import History
 from hts_core.history.calendar import comparable, show_date
 from hts_core.structure import Hierarchy, Structure
+from hts_core.structure.expression import group_keys
 from hts_core.structure.labels import describe_some, identify, locate
 
 
@@ -18,6 +22,25 @@ def hierarchy_of(structure: Structure, base: Rows, rules: HistoryRules) -> tuple
     if rules.aggregation is None:
         return Hierarchy.from_labels(structure, base.labels), []
     return read_aggregation(structure, rules.aggregation)
+
+
+def with_found_groups(structure: Structure, base: pd.DataFrame) -> Structure:
+    """Forecasts made from a history with groups have rows for those, under keys that the structure need not name."""
+    found: list[str] = []
+    for key in structure.keys:
+        if key in base.columns and (groups := group_keys(key, base.columns)):
+            labels = identify(base, [groups[0], key])[1]
+            found += groups if ((labels[groups[0]] != "") & (labels[key] == "")).any() else []
+    return structure.with_groups(found)
+
+
+def history_with_nodes(hierarchy: Hierarchy, table: pd.DataFrame, rules: HistoryRules) -> History:
+    def match(history: History) -> None:
+        if history.hierarchy.structure != hierarchy.structure:
+            raise InputError(f'The history has the structure "{history.hierarchy.structure}", and the forecasts not.')
+        check_same_nodes(hierarchy, history.hierarchy.labels, "history")
+
+    return read_matching(partial(read_history, table, rules), match)[0]
 
 
 def positions(hierarchy: Hierarchy, base: Rows) -> Indices:

@@ -16,13 +16,13 @@ from hts_core.frames.alignment import (
     check_same_nodes,
     check_scored,
     hierarchy_of,
+    history_with_nodes,
     lateness_notes,
     origins_of,
     positions,
     residual_measure,
     values_before,
 )
-from hts_core.frames.history import read_history
 from hts_core.frames.output import coverages_in, interval_column
 from hts_core.frames.rows import read_rows, require_columns
 from hts_core.history import Calendar, History
@@ -69,8 +69,7 @@ def read_forecasts(
         )
     past = values = errors = past_forecasts = None
     if history is not None:
-        past = read_history(history, rules)
-        check_same_nodes(hierarchy, past.hierarchy.labels, "history")
+        past = history_with_nodes(hierarchy, history, rules)
         values, notes = values_before(past, rows.dates[0]), list(past.notes)
     if residuals is not None:
         errors, dates = _residuals(residuals, hierarchy, past)

@@ -1,7 +1,9 @@
 """From a history table to a `History`."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
+from typing import TypeVar
 
 import numpy as np
 import pandas as pd
@@ -21,18 +23,44 @@ from hts_core.structure import Hierarchy, Structure
 from hts_core.structure.hierarchy import check_disjoint, is_leaf
 from hts_core.structure.labels import containment, describe, describe_some, identify, locate
 
+T = TypeVar("T")
 Arranged = tuple[Hierarchy, pd.DataFrame, Matrix, Sparse, Findings]
 """The hierarchy; the labels and values of the series to keep; the matrix that sums them to nodes; and findings."""
 
 
-def prepare(table: pd.DataFrame, rules: HistoryRules) -> History:
+def prepare(table: pd.DataFrame, rules: HistoryRules, searches: bool = True, nests: bool = True) -> History:
     """Read a history, working out the structure if the rules name none."""
     if rules.structure is not None:
-        return read_history(table, rules)
+        return read_history(table, rules, searches, nests)
     require_columns(table, "history", ["date", "value"])
-    structure, note = infer_structure(identify(table, other_keys(table, ()))[1])
-    history = read_history(table, rules.model_copy(update={"structure": str(structure)}))
+    labels = identify(table, other_keys(table, ()))[1]
+    structure, note = infer_structure(labels)
+    history = read_history(table, rules.model_copy(update={"structure": str(structure)}), searches, nests)
+    # The labels of totals can make keys that nest look crossed.
+    if len(structure.chains) > 1 and len(history.series) < len(labels):
+        again, reason = infer_structure(labels[locate(labels[history.series.columns], history.series) >= 0])
+        if len(again.chains) < len(structure.chains) and set(again.keys) == set(structure.keys):
+            history = read_history(table, rules.model_copy(update={"structure": str(again)}), searches, nests)
+            note = reason
     return replace(history, notes=(note, *history.notes)) if note else history
+
+
+def read_matching(read: Callable[[bool, bool], History], match: Callable[[History], T]) -> tuple[History, T]:
+    """Read a history for forecasts made elsewhere, which may lack its groups, or treat its totals as parts."""
+    errors = []
+    for searches, nests in ((True, True), (True, False), (False, False)):
+        try:
+            history = read(searches, nests)
+            matched = match(history)
+        except InputError as error:
+            errors.append(error)
+            continue
+        warning = (
+            "The forecasts treat as parts some series that the history shows to be totals or no parts, so their "
+            "total may be wrong. Leave those out of the forecasts, or set total_labels: [] if they are parts."
+        )
+        return (history if searches else replace(history, warnings=(*history.warnings, warning))), matched
+    raise errors[0]
 
 
 def read_history(table: pd.DataFrame, rules: HistoryRules, searches: bool = True, nests: bool = True) -> History:

@@ -10,6 +10,7 @@ from hts_core.arrays import Indices, Vector
 from hts_core.errors import InputError, suggest
 from hts_core.frames.rows import as_table, numbers, require_columns
 from hts_core.structure import Hierarchy
+from hts_core.structure.expression import group_keys
 from hts_core.structure.labels import describe, describe_some, identify, locate
 
 OTHER = "other_"
@@ -32,11 +33,26 @@ def nodes_of(table: pd.DataFrame, name: str, hierarchy: Hierarchy, own: Collecti
     series, labels = identify(pd.DataFrame(columns, index=table.index), list(columns))
     position = locate(labels, hierarchy.labels)
     if (position < 0).any():
+        position = np.where(position < 0, _locate_without_groups(labels, hierarchy), position)
+    if (position < 0).any():
         raise InputError(
             f'The {name} table names series that are no nodes of "{hierarchy.structure}": '
             f"{describe_some(labels, np.flatnonzero(position < 0))}. A node has the labels of all keys above it too."
         )
     return position[series]
+
+
+def _locate_without_groups(labels: pd.DataFrame, hierarchy: Hierarchy) -> Indices:
+    """Find nodes as the history names them, where a group is a label of its members' key."""
+    keys, plain = hierarchy.structure.keys, hierarchy.labels.copy()
+    for key in keys:
+        for name in reversed(group_keys(key, keys)):
+            plain[key] = plain[key].mask(plain[key] == "", plain[name])
+            plain[name] = ""
+    # A series that is its own group is found at the finest level.
+    rows = np.flatnonzero(~plain.duplicated(keep="last"))
+    found = locate(labels, plain.iloc[rows])
+    return np.where(found < 0, -1, rows[found])
 
 
 def plain_option(value: Any) -> Any:

@@ -14,6 +14,7 @@ from hts_core.frames.alignment import (
     check_same_nodes,
     check_scored,
     hierarchy_of,
+    history_with_nodes,
     lateness_notes,
     origins_of,
     positions,
@@ -120,9 +121,7 @@ def _padded(rows: Rows, column: Indices, width: int) -> Matrix:
 
 def _history(table: pd.DataFrame, rules: HistoryRules, hierarchy: Hierarchy, is_unrelated: bool) -> History:
     if not is_unrelated:
-        past = read_history(table, rules)
-        check_same_nodes(hierarchy, past.hierarchy.labels, "history")
-        return past
+        return history_with_nodes(hierarchy, table, rules)
     past = read_history(table, rules.model_copy(update={"structure": str(hierarchy.structure), "total_labels": ()}))
     leaves = past.hierarchy.leaves
     order = check_same_nodes(hierarchy, past.hierarchy.labels.iloc[leaves], "history")

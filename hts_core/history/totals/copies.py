@@ -23,7 +23,7 @@ def smoothed_copies(values: Matrix, season: int) -> Mask:
     means = values.reshape(len(values), cycles, cycle).mean(axis=2)
     roughness = np.abs(np.diff(values, 2, axis=1)).mean(axis=1)
     apart = np.abs(means[:, None] - means).mean(axis=2)
-    is_pair = (apart < 0.01 * np.abs(means).mean(axis=1)) & (apart < 0.3 * means.std(axis=1))
+    is_pair = (apart < 0.02 * np.abs(means).mean(axis=1)) & (apart < 0.3 * means.std(axis=1))
     is_pair &= roughness[:, None] < 0.7 * roughness
     for smooth, raw in np.argwhere(is_pair):
         is_pair[smooth, raw] = apart[smooth, raw] < 0.25 * np.abs(values[smooth] - values[raw]).mean()

@@ -12,6 +12,8 @@ _AGREEING = 0.9
 _MOST_FROM_LEVEL = 5.0
 # In rounding units: a normal error of this size hits a given whole number about every time.
 _LEAST_ERROR = 0.4
+# What a period seems to show where rounding is the only noise, and so proportional series look like sums.
+_FROM_ROUNDING = 0.2
 
 
 def rounding_unit(values: Matrix) -> float:
@@ -47,22 +49,26 @@ def evidence(total: Vector, parts: Matrix, unit: float, precision: float = PRECI
     total, known, excess = total[agrees], known[:, agrees], excess[agrees]
     if np.ptp(total) == 0:
         return 0.0
-    least = _LEAST_ERROR * unit
-    level = min(_MOST_FROM_LEVEL, np.log(np.abs(total).mean() / max(_rms(excess), least) + 1e-9))
-    return float(level + max(0.0, _from_movements(total, known, excess, least)))
+    movements = max(0.0, _from_movements(total, known, excess, unit))
+    level = np.log(np.abs(total).mean() / max(_rms(excess), _LEAST_ERROR * unit) + 1e-9)
+    return float(min(level, _MOST_FROM_LEVEL + movements) + movements)
 
 
-def _from_movements(total: Vector, parts: Matrix, excess: Vector, least: float) -> float:
+def _from_movements(total: Vector, parts: Matrix, excess: Vector, unit: float) -> float:
     """How much better the sum explains the total's changes than a trend and any one part do.
 
     Series that share a season or a trend move together anyway. Only a sum also has each part's own noise.
     """
     own, others = np.diff(total), np.diff(parts, axis=1)
     own, others = own - own.mean(), others - others.mean(axis=1, keepdims=True)
-    slopes = ratio(others @ own, (others**2).sum(axis=1), 0.0)
-    unexplained = np.maximum(np.abs(own - slopes[:, None] * others) / np.sqrt(2), least)
-    error = max(np.sqrt(2) * _rms(np.diff(excess)), least)
-    return float(np.log(unexplained / error).sum(axis=1).min())
+    slopes = ratio(others @ own, (others**2).sum(axis=1), 0.0)[:, None]
+    # Scaling a part up scales its rounding too, which is no evidence.
+    least = _LEAST_ERROR * unit * np.sqrt((1 + slopes**2) / 2)
+    unexplained = np.maximum(np.abs(own - slopes * others) / np.sqrt(2), least)
+    # Some of many sums will come a little nearer than one part by luck, so a miss beyond rounding counts double.
+    is_exact = _rms(excess) <= unit * np.sqrt((len(parts) + 1) / 12) * (1 + 1.5 / np.sqrt(len(excess)))
+    error = _rms(np.diff(excess)) / np.sqrt(2) * (1 if is_exact else 2)
+    return float((np.log(unexplained / np.maximum(error, least)) - _FROM_ROUNDING).sum(axis=1).min())
 
 
 def _rms(values: Vector) -> float:

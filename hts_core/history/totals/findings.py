@@ -20,9 +20,11 @@ class Findings:
     def suspect(self, labels: Iterable[str], reason: str) -> None:
         self.suspects.setdefault(reason, []).extend(labels)
 
-    def ask_to_drop(self, key: str, labels: Iterable[str], reason: str) -> None:
+    def ask_to_drop(
+        self, key: str, labels: Iterable[str], reason: str, otherwise: str = "set total_labels: []"
+    ) -> None:
         labels = sorted(set(labels))
-        text = f"{listed(labels)}: {reason}. If so, drop them with source.filter; if not, set total_labels: []."
+        text = f"{listed(labels)}: {reason}. If so, drop them with source.filter; if not, {otherwise}."
         self.questions.append(Question(text, {"source.filter": {key: {"not": labels}}}))
 
     def ask_about_suspects(self, recognised: Iterable[str]) -> None:

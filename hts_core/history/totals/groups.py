@@ -14,8 +14,8 @@ from hts_core.history.totals.words import GRAND_TOTAL, says
 
 # Operations spent on a key that shows no sign of groups, and on one that does.
 _FIRST_LOOK, _THOROUGH = 1e8, 1e10
-# "Total ..." is the total of the table, and not of a group, if it has this share of the labels.
-_NEARLY_ALL = 0.9
+# A sum with this share of the labels is more likely the total of the table than that of a group.
+_NEARLY_ALL = 0.85
 
 Members = dict[int, frozenset[int]]
 
@@ -112,7 +112,7 @@ class _Block:
         totals = [row for row in members if members[row] >= leaves]
         self.roles.total[self.block.rows_of(totals)] = True
         self._nest({row: held for row, held in members.items() if row not in totals})
-        if members and not totals and len(values) > values.shape[1] and not self.key.declared.any():
+        if members and not totals and len(values) > 2 * values.shape[1] and not self.key.declared.any():
             self.findings.warnings.append(
                 f"Found groups such as {listed(self._named(members))}, but {len(values):,} series are too many for "
                 "so few periods to find every one. Any other is counted twice: list them all in total_labels."
@@ -158,17 +158,19 @@ class _Block:
         share = shares(self.block.values)
         if (is_called or self.key.declared[series]) and share[list(outside)].sum() <= NEAR * share[top]:
             return leaves, members | {top: inside | outside}
-        if not is_called or not is_alone:
+        if self.key.declared.any() or not is_alone:
             return leaves, members
-        if says(self.key.labels.iloc[[series]], GRAND_TOTAL)[0] or len(inside) >= _NEARLY_ALL * len(leaves):
+        is_most = len(inside) >= _NEARLY_ALL * len(leaves)
+        if is_called and (is_most or says(self.key.labels.iloc[[series]], GRAND_TOTAL)[0]):
             self.roles.outside[self.block.rows_of(outside)] = True
             self.findings.warnings.append(
                 f"Left out {listed(self._named(outside))}, since {name} is exactly the sum of the rest. To confirm, "
                 "drop them with source.filter; to add them, list the total in total_labels."
             )
             return leaves - outside, members
-        if len(inside) > len(outside):
-            self.findings.suspect(self._named([top]), "a sum of only some series; the rest are added unless filtered")
+        if is_most or (is_called and len(inside) > len(outside)):
+            reason = f"outside {name}, which is the sum of the rest, and so perhaps no part of the total"
+            self.findings.ask_to_drop(self.key.name, self._named(outside), reason, "list it in total_labels")
         return leaves, members
 
     def _leave_out(self, rows: set[int], reason: str) -> None:

@@ -1,5 +1,6 @@
 """Find the rows of a matrix that are sums of other rows."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from math import lgamma, log
 
@@ -35,65 +36,92 @@ class Budget:
 class Sums:
     """`members` has the rows, none of them a sum, that each sum consists of. `doubtful` rows may be sums.
 
-    The rows outside the `largest` add up to it so many `times`, or else that is 0. `unresolved` says that a
-    declared sum's members were not found.
+    The rows outside the `largest` add up to it so many `times`, or else that is 0; it `is_complete` if there are
+    none. `unresolved` says that a declared sum's members were not found.
     """
 
     largest: int
     times: int = 0
+    is_complete: bool = False
     unresolved: bool = False
     members: dict[int, frozenset[int]] = field(default_factory=dict)
     doubtful: list[int] = field(default_factory=list)
 
+    def expanded(self, parts: Iterable[int]) -> frozenset[int]:
+        return frozenset().union(*(self.members.get(part, {part}) for part in parts))
+
 
 def find_sums(values: Matrix, declared: Mask, budget: Budget, searches: int) -> Sums:
-    """Go from the smallest row to the largest, so that a sum is tried against the groups found below it.
-
-    `declared` rows are known to be sums. `searches` is how many such matrices the table has.
-    """
+    """`declared` rows are known to be sums. `searches` is how many such matrices the table has."""
     unit, share = rounding_unit(values), shares(values)
     order = np.argsort(share, kind="stable")[np.count_nonzero(share == 0) :]
-    found = Sums(int(order[-1]) if len(order) else 0)
     if len(order) < 3:
-        return found
+        return Sums(0)
     is_signed = bool((values < 0).any())
     sample = values[:, fullest(values, 2 * len(order) + 60)]
     candidates = order[(_may_be_sums(sample, order, unit, is_signed) | declared)[order]]
     cost = _CALL_COST + len(order) * sample.shape[1] * min(len(order), sample.shape[1]) / 2
     solved = set(candidates[::-1][: budget.grant(len(candidates), cost)])
-
-    is_leaf = (share > 0) & ~declared
-    is_root = is_leaf.copy()
-    for row in order[np.isin(order, [*solved, order[-1]]) | declared[order]]:
-        fits = np.ones(len(values), dtype=bool)
-        if not is_signed:
-            fits = (sample > sample[row] * (1 + NEAR) + unit).mean(axis=1) <= 0.1
-        fits[row] = False
-        best, parts, is_all = -np.inf, order[:0], False
-        for pool in (is_root, is_leaf)[: 1 + bool(found.members)]:
-            if len(among := np.flatnonzero(pool & fits)) < 2 - declared[row] or best >= _SURE:
-                continue
-            chosen = among[_choose(sample[row], sample[among], unit)] if row in solved else among
-            if len(chosen) < 2 - declared[row]:
-                continue
-            of_all = len(chosen) == pool.sum() - pool[row]
-            odds = evidence(values[row], values[chosen], unit, NEAR if declared[row] else PRECISION)
-            odds -= log(searches) + (0 if of_all else log(len(order)) + _log_choices(len(among), len(chosen)))
-            if odds > best:
-                best, parts, is_all = odds, chosen, of_all
-        if best >= (0 if declared[row] else _SURE):
-            members = frozenset().union(*(found.members.get(part, {int(part)}) for part in parts))
-            found.members[int(row)] = members
-            is_leaf[row], is_root[row], is_root[parts] = False, True, False
-        elif best >= (_ASK_OF_ALL if is_all else _ASK_OF_SOME):
-            found.doubtful.append(int(row))
-    # With negative or absent values, a member can turn out to be a sum after it was used.
-    for row in reversed(found.members):
-        found.members[row] = frozenset().union(*(found.members.get(part, {part}) for part in found.members[row]))
-    is_leaf[[found.largest, *found.members.get(found.largest, ())]] = False
-    found.times = _times_over(values[found.largest], values[is_leaf], searches)
-    found.unresolved = not set(np.flatnonzero(declared)) <= set(found.members)
+    tried = solved | {row for row in candidates if declared[row] or row == order[-1]}
+    search = _Search(values, sample, order, declared, solved, unit, is_signed, searches)
+    found = search.run(tried, _SURE)
+    if (found.members or found.times > 1) and not found.is_complete:
+        # Less evidence will do for groups that account for every series, and leave a total that matches.
+        lenient = search.run(tried, 0.0)
+        return lenient if lenient.is_complete else found
     return found
+
+
+@dataclass(frozen=True)
+class _Search:
+    """`order` has the rows that are not all zero, by size. Those not `solved` are only held against all others."""
+
+    values: Matrix
+    sample: Matrix
+    order: Indices
+    declared: Mask
+    solved: set[int]
+    unit: float
+    is_signed: bool
+    searches: int
+
+    def run(self, tried: set[int], enough: float) -> Sums:
+        """Go from the smallest row to the largest, so that a sum is tried against the groups found below it."""
+        found, is_leaf = Sums(int(self.order[-1])), np.zeros(len(self.values), dtype=bool)
+        is_leaf[self.order] = ~self.declared[self.order]
+        is_root = is_leaf.copy()
+        for row in filter(tried.__contains__, self.order.tolist()):
+            odds, parts, is_all = self._best_sum(row, is_root)
+            if odds < _SURE and found.members:
+                odds, parts, is_all = max((odds, parts, is_all), self._best_sum(row, is_leaf))
+            if odds >= (0 if self.declared[row] else enough):
+                found.members[row] = found.expanded(parts)
+                is_leaf[row], is_root[row], is_root[parts] = False, True, False
+            elif odds >= (_ASK_OF_ALL if is_all else _ASK_OF_SOME):
+                found.doubtful.append(row)
+        # With negative or absent values, a member can turn out to be a sum after it was used.
+        for row in reversed(found.members):
+            found.members[row] = found.expanded(found.members[row])
+        is_leaf[[found.largest, *found.members.get(found.largest, ())]] = False
+        found.is_complete = not is_leaf.any()
+        found.times = _times_over(self.values[found.largest], self.values[is_leaf], self.searches)
+        found.unresolved = any(row not in found.members for row in np.flatnonzero(self.declared))
+        return found
+
+    def _best_sum(self, row: int, pool: Mask) -> tuple[float, list[int], bool]:
+        """The evidence for the likeliest parts of `row` in the `pool`, those parts, and whether they are all of it."""
+        sample, least = self.sample, 1 if self.declared[row] else 2
+        fits = pool & (self.is_signed | ((sample > sample[row] * (1 + NEAR) + self.unit).mean(axis=1) <= 0.1))
+        fits[row] = False
+        chosen = among = np.flatnonzero(fits)
+        if len(among) >= least and row in self.solved:
+            chosen = among[_choose(sample[row], sample[among], self.unit)]
+        if len(chosen) < least:
+            return -np.inf, [], False
+        is_all = len(chosen) == pool.sum() - pool[row]
+        odds = evidence(self.values[row], self.values[chosen], self.unit, NEAR if self.declared[row] else PRECISION)
+        luck = log(self.searches) + (0 if is_all else log(len(self.order)) + _log_choices(len(among), len(chosen)))
+        return odds - luck, chosen.tolist(), is_all
 
 
 def shares(values: Matrix) -> Vector:
