@@ -80,8 +80,8 @@ def test_subtotal_rows_are_recognised_and_not_counted_twice(extra):
 
 
 def test_a_subtotal_that_misses_its_parts_is_refused_until_the_tolerance_is_raised():
-    series = LEAVES | {("A", ""): [11, 64, 25]}
-    with pytest.raises(hts_core.InputError, match=r'g="A" is 64 at 2015-02-01, and its parts add up to 32'):
+    series = LEAVES | {("A", ""): [11, 16, 25]}
+    with pytest.raises(hts_core.InputError, match=r'g="A" is 16 at 2015-02-01, and its parts add up to 32'):
         read(series)
     assert values(read(series, subtotal_tolerance=1))[0].tolist() == TOTAL
 
@@ -94,7 +94,7 @@ def test_a_series_that_is_only_called_total_is_kept_with_a_note():
 
 def test_a_total_under_another_name_is_pointed_out_and_can_be_declared():
     series = {"Norte": [5, 6], "Sul": [4, 7], "Brasil": [9, 13]}
-    assert 's="Brasil" equals the sum of all the others' in read(series, "s", ["s"]).notes[0]
+    assert read(series, "s", ["s"]).questions[0].answer == {"total_labels": ["Brasil"]}
     assert values(read(series, "s", ["s"], total_labels=["Brasil"]))[0].tolist() == [9, 13]
 
 

@@ -4,7 +4,6 @@ import numpy as np
 
 from hts_core.arrays import Mask, Matrix
 
-_MOST_LABELS = 200
 _LEAST_CYCLES = 3
 
 
@@ -14,8 +13,6 @@ def smoothed_copies(values: Matrix, season: int) -> Mask:
     One such pair among many rows could be chance, so about every row must have a partner.
     """
     cycle, none = max(season, 4), np.zeros(len(values), dtype=bool)
-    if not 2 <= len(values) <= _MOST_LABELS:
-        return none
     values = values[:, ~np.isnan(values).any(axis=0)]
     if (cycles := min(values.shape[1] // cycle, 20)) < _LEAST_CYCLES:
         return none

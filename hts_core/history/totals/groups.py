@@ -13,7 +13,7 @@ from hts_core.history.totals.siblings import Siblings
 from hts_core.history.totals.words import GRAND_TOTAL, says
 
 # Operations spent on a key that shows no sign of groups, and on one that does.
-_FIRST_LOOK, _THOROUGH = 1e8, 1e10
+_FIRST_LOOK, _THOROUGH = 6e7, 1e10
 # A sum with this share of the labels is more likely the total of the table than that of a group.
 _NEARLY_ALL = 0.85
 
@@ -54,11 +54,17 @@ class Roles:
 
 def find_roles(key: Key, blocks: Sequence[Siblings], findings: Findings) -> Roles:
     searched = [block for block in blocks if len(block.values) > 2]
-    for operations in (_FIRST_LOOK, _THOROUGH):
-        budget = Budget(operations)
-        sums = [find_sums(block.values, key.declared[block.first], budget, len(searched)) for block in searched]
-        if not budget.is_short or not any(found.members or found.times > 1 or found.unresolved for found in sums):
-            break
+
+    def search(block: Siblings, budget: Budget) -> Sums:
+        return find_sums(block.values, key.declared[block.first], budget, len(searched))
+
+    first, second = Budget(_FIRST_LOOK), Budget(_THOROUGH)
+    sums = [search(block, first) for block in searched]
+    if first.is_short and any(found.members or found.times > 1 or found.unresolved for found in sums):
+        sums = [
+            found if found.is_complete and not found.unresolved else search(block, second)
+            for block, found in zip(searched, sums, strict=True)
+        ]
     roles = Roles(*np.zeros((4, len(key.labels)), dtype=bool))
     for block, found in zip(searched, sums, strict=True):
         if found.members or found.doubtful or found.times:
@@ -102,7 +108,7 @@ class _Block:
         covered = {row for held in members.values() for row in held}
         is_needed = ~(self.key.declared | self.key.optional)[first] & np.nan_to_num(values).any(axis=1)
         leaves = set(np.flatnonzero(is_needed).tolist()) - set(members)
-        if members:
+        if members and leaves - covered:
             leaves -= self._groups_of_one(values, leaves - covered, covered)
         top = found.largest
         if top not in members:

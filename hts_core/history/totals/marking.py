@@ -20,6 +20,8 @@ from hts_core.structure.labels import identify
 
 # A large table is searched in only some of its periods. What is found is then checked in all.
 _SEARCHED_CELLS, _LEAST_PERIODS = 500_000, 60
+# Copies are looked for among all pairs of a key's labels.
+_MOST_COMPARED = 200
 
 
 def finest(labels: pd.DataFrame, among: Mask) -> Mask:
@@ -64,9 +66,11 @@ class Marks:
     def by_words(self) -> None:
         """Judge the labels that are called a total and that the search has not explained."""
         called = self.called & ~self.found
-        rows = np.flatnonzero(self.kept & ~self.found.any(axis=1).to_numpy())
+        rows = np.flatnonzero(self.kept & (called.any(axis=1) | ~self.found.any(axis=1)).to_numpy())
         if called.iloc[rows].to_numpy().any():
-            evident, lone = evident_totals(self.labels.iloc[rows], self.values[rows], called.iloc[rows], self.findings)
+            evident, lone = evident_totals(
+                self.labels.mask(self.found, "").iloc[rows], self.values[rows], called.iloc[rows], self.findings
+            )
             for key in self.labels.columns:
                 self.stated[key] |= self.labels[key].isin(self.labels[key].iloc[rows][evident[key]])
             self.leave_out(rows[lone], "the only part that is shown of a larger total")
@@ -109,6 +113,8 @@ class Marks:
             self.paths[key] = {int(rows[row]): path for row, path in roles.paths.items()}
 
     def _copies(self, key: str, season: int) -> None:
+        if self.labels[key].nunique() > _MOST_COMPARED:
+            return
         rows = np.flatnonzero(self.kept)
         for block in summed(self.labels.iloc[rows], self.values[rows], key):
             if (is_copy := smoothed_copies(block.values, season)).any():

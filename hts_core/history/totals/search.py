@@ -1,7 +1,7 @@
 """Find the rows of a matrix that are sums of other rows."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from math import lgamma, log
 
 import numpy as np
@@ -15,7 +15,7 @@ _SURE, _ASK_OF_ALL, _ASK_OF_SOME = 12.0, 3.0, 6.0
 # A sum that is this near without being within rounding is only ever asked about.
 NEAR = 0.02
 _MOST_LEVELS = 8
-_CALL_COST = 400_000
+_CALL_COST, _REWEIGHTINGS = 200_000, 3
 
 
 @dataclass
@@ -61,15 +61,18 @@ def find_sums(values: Matrix, declared: Mask, budget: Budget, searches: int) -> 
     sample = values[:, fullest(values, 2 * len(order) + 60)]
     candidates = order[(_may_be_sums(sample, order, unit, is_signed) | declared)[order]]
     cost = _CALL_COST + len(order) * sample.shape[1] * min(len(order), sample.shape[1]) / 2
+    cost *= _REWEIGHTINGS if np.isnan(sample).any() else 1
     solved = set(candidates[::-1][: budget.grant(len(candidates), cost)])
-    tried = solved | {row for row in candidates if declared[row] or row == order[-1]}
+    tried = solved | {*order[declared[order]], order[-1]}
     search = _Search(values, sample, order, declared, solved, unit, is_signed, searches)
-    found = search.run(tried, _SURE)
-    if (found.members or found.times > 1) and not found.is_complete:
-        # Less evidence will do for groups that account for every series, and leave a total that matches.
-        lenient = search.run(tried, 0.0)
-        return lenient if lenient.is_complete else found
-    return found
+    found = search.run(tried)
+    if found.is_complete or not (found.members or found.doubtful or found.times > 1 or found.unresolved):
+        return found
+    # Less evidence will do for groups that account for every series, and leave a total that matches.
+    lenient = replace(search, is_lenient=True).run(tried)
+    if not lenient.is_complete:
+        return found
+    return lenient if found.members or found.times or declared.any() else replace(found, doubtful=[*lenient.members])
 
 
 @dataclass(frozen=True)
@@ -84,8 +87,9 @@ class _Search:
     unit: float
     is_signed: bool
     searches: int
+    is_lenient: bool = False
 
-    def run(self, tried: set[int], enough: float) -> Sums:
+    def run(self, tried: set[int]) -> Sums:
         """Go from the smallest row to the largest, so that a sum is tried against the groups found below it."""
         found, is_leaf = Sums(int(self.order[-1])), np.zeros(len(self.values), dtype=bool)
         is_leaf[self.order] = ~self.declared[self.order]
@@ -94,7 +98,7 @@ class _Search:
             odds, parts, is_all = self._best_sum(row, is_root)
             if odds < _SURE and found.members:
                 odds, parts, is_all = max((odds, parts, is_all), self._best_sum(row, is_leaf))
-            if odds >= (0 if self.declared[row] else enough):
+            if odds >= (0 if self.declared[row] else _ASK_OF_ALL if self.is_lenient else _SURE):
                 found.members[row] = found.expanded(parts)
                 is_leaf[row], is_root[row], is_root[parts] = False, True, False
             elif odds >= (_ASK_OF_ALL if is_all else _ASK_OF_SOME):
@@ -113,6 +117,11 @@ class _Search:
         sample, least = self.sample, 1 if self.declared[row] else 2
         fits = pool & (self.is_signed | ((sample > sample[row] * (1 + NEAR) + self.unit).mean(axis=1) <= 0.1))
         fits[row] = False
+        if not self.declared[row]:
+            # A copy of the row would stand in for its parts.
+            fits &= np.nan_to_num(sample - sample[row]).any(axis=1) | (np.isnan(sample) != np.isnan(sample[row])).any(
+                axis=1
+            )
         chosen = among = np.flatnonzero(fits)
         if len(among) >= least and row in self.solved:
             chosen = among[_choose(sample[row], sample[among], self.unit)]
@@ -121,7 +130,7 @@ class _Search:
         is_all = len(chosen) == pool.sum() - pool[row]
         odds = evidence(self.values[row], self.values[chosen], self.unit, NEAR if self.declared[row] else PRECISION)
         luck = log(self.searches) + (0 if is_all else log(len(self.order)) + _log_choices(len(among), len(chosen)))
-        return odds - luck, chosen.tolist(), is_all
+        return odds - (0 if self.is_lenient else luck), chosen.tolist(), is_all
 
 
 def shares(values: Matrix) -> Vector:
@@ -156,17 +165,19 @@ def fullest(values: Matrix, count: int) -> Indices | slice:
 
 
 def _may_be_sums(values: Matrix, rows: Indices, unit: float, is_signed: bool) -> Mask:
-    """Rule out, by one QR decomposition, the rows that are far from every combination of smaller ones."""
+    """Rule out, by QR decomposition, the rows that are far from every combination of smaller ones."""
     complete = values[rows][:, ~np.isnan(values[rows]).any(axis=0)]
-    periods = complete.shape[1]
-    order = np.argsort(np.abs(complete).sum(axis=1), kind="stable")[: max(0, periods - 3)]
-    possible = np.ones(len(values), dtype=bool)
-    if len(order):
-        distance = np.abs(np.linalg.qr(complete[order].T, mode="r").diagonal())
-        allowed = rounding_error(len(order), unit) + PRECISION * np.abs(complete[order]).max(axis=1)
-        possible[rows[order]] = distance <= allowed * np.sqrt(periods - np.arange(len(order)))
+    possible = np.zeros(len(values), dtype=bool)
+    # A sum that is wrong in a few periods is still right in the other half.
+    for half in np.array_split(complete, 2 if complete.shape[1] >= 2 * len(rows) + 6 else 1, axis=1):
+        periods, is_near = half.shape[1], np.ones(len(rows), dtype=bool)
+        if len(order := np.argsort(np.abs(half).sum(axis=1), kind="stable")[: max(0, periods - 3)]):
+            distance = np.abs(np.linalg.qr(half[order].T, mode="r").diagonal())
+            allowed = rounding_error(len(order), unit) + PRECISION * np.abs(half[order]).max(axis=1)
+            is_near[order] = distance <= allowed * np.sqrt(periods - np.arange(len(order)))
+        possible[rows] |= is_near
     # With negative values, a part may be larger than its sum.
-    return possible | (is_signed and possible[rows].any())
+    return possible | (is_signed and possible.any())
 
 
 def _choose(total: Vector, pool: Matrix, unit: float) -> Mask:
@@ -177,7 +188,7 @@ def _choose(total: Vector, pool: Matrix, unit: float) -> Mask:
     if not shown.any():
         return ~chosen
     hidden = absent * np.abs(pool).max(axis=1, keepdims=True)
-    for _ in range(3 if absent.any() else 1):
+    for _ in range(_REWEIGHTINGS if absent.any() else 1):
         # A period counts for little where a chosen row is absent, since that value may be suppressed.
         weights = 1 / (1 + chosen @ hidden)
         rows, target = pool * weights, total * weights

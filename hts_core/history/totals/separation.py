@@ -106,14 +106,16 @@ def _checked(
             )
     sums = compare_sums(parts_below(parents, np.arange(len(parents)), labels), values, totals)[0]
     gaps = compare_filled(parents, totals, labels, values, rules.fill)
-    if tolerance is not None and (doubtful := (np.abs(gaps) > tolerance) & (is_found[:, None] | (gaps > 0))).any():
+    doubtful = (np.abs(gaps) > (np.inf if tolerance is None else tolerance)) & (is_found[:, None] | (gaps > 0))
+    note = check_sums(shown, totals, sums, np.where(doubtful, np.nan, gaps), rules.calendar, tolerance)
+    if doubtful.any():
+        note = note.partition(". ")[0] + "."
+        worst = largest_gap(shown, totals, sums, gaps * doubtful, rules.calendar)
         findings.warnings.append(
-            f"A subtotal does not match its parts: {largest_gap(shown, totals, sums, gaps * doubtful, rules.calendar)}. "
-            "The parts are forecast as they are; to accept that, raise subtotal_tolerance."
+            f"A subtotal does not match its parts: {worst}. The parts are forecast as they are; to accept that, "
+            "raise subtotal_tolerance."
         )
-        gaps = np.where(doubtful, np.nan, gaps)
-    note = check_sums(shown, totals, sums, gaps, rules.calendar, tolerance)
-    findings.notes.insert(0, note if tolerance is None or not doubtful.any() else note.partition(". ")[0] + ".")
+    findings.notes.insert(0, note)
     return Parts(labels, values, findings)
 
 

@@ -45,15 +45,15 @@ def side_by_side(labels: pd.DataFrame, values: Matrix, key: str) -> list[Sibling
     order = np.argsort(block, kind="stable")
     starts = np.flatnonzero(np.diff(block[order], prepend=-1))
     volumes = np.add.reduceat(np.nansum(np.abs(values), axis=1)[rows[order]], starts)
-    ends, found = np.append(starts[1:], len(order)), []
-    for at in np.argsort(-volumes, kind="stable")[(ends - starts)[np.argsort(-volumes, kind="stable")] > 1]:
+    ends, by_size, found = np.append(starts[1:], len(order)), np.argsort(-volumes, kind="stable"), []
+    has_several = np.maximum.reduceat(label[order], starts) > np.minimum.reduceat(label[order], starts)
+    for at in by_size[has_several[by_size]]:
         members = order[starts[at] : ends[at]]
         position, column = (np.unique(codes[members], return_inverse=True)[1] for codes in (label, context))
-        if position.max() > 0:
-            matrix = np.full((position.max() + 1, column.max() + 1, values.shape[1]), np.nan)
-            matrix[position, column] = values[rows[members]]
-            first = rows[members][one_row_of_each(position)]
-            found.append(Siblings(rows[members], position, first, matrix.reshape(len(matrix), -1)))
+        matrix = np.full((position.max() + 1, column.max() + 1, values.shape[1]), np.nan)
+        matrix[position, column] = values[rows[members]]
+        first = rows[members][one_row_of_each(position)]
+        found.append(Siblings(rows[members], position, first, matrix.reshape(len(matrix), -1)))
     return found
 
 

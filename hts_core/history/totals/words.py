@@ -12,7 +12,8 @@ GRAND_TOTAL = rf"(?i)\s*\(?{_TOTAL}\)?\s*"
 TOTAL_LABEL = rf"(?i)\s*(?:\(?(?:sub-? ?)?{_TOTAL}\)?|.+ (?:total|insgesamt)|(?:sub)?total .+)\s*"
 OF_WHICH = (
     r"(?i)(?:(?:.*[\s,:;(-])?(?:of which|o/w|thereof|darunter|davon|de l[oa]s cuales|del cual|d[oa]s quais|di cui"
-    r"|waarvan|varav|hvorav|heraf|w tym|z toho|в том числе|из них)[\s,:]|(?:.*[,:;(-])?\s*(?:dont[\s:]|dar\.|其中|うち))"
+    r"|waarvan|varav|hvorav|heraf|w tym|z toho|в том числе|из них)[\s,:]"
+    r"|(?:.*[,:;(-])?\s*(?:dont[\s:]|dar\.|其中|うち))"
     r".*[^\s:].*"
 )
 FLAG = r"(?i)(?:(?:is|has)_.*|(?:.*[\s_.-])?(?:flag|dummy|indicator|promo|promotion|holiday|event)(?:[\s_.-].*)?)"
