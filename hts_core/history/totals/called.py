@@ -62,7 +62,7 @@ def evident_totals(
 def _is_largest(context: Indices, values: Matrix, rows: Indices, beside: Mask) -> Mask:
     largest = np.full((context.max() + 1, values.shape[1]), np.nan)
     np.fmax.at(largest, context[beside], values[beside])
-    return ~(values[rows] < largest[context[rows]]).any(axis=1)
+    return np.count_nonzero(values[rows] < largest[context[rows]], axis=1) == 0
 
 
 def _report_kept(labels: pd.DataFrame, key: str, kept: pd.DataFrame, findings: Findings) -> None:

@@ -60,14 +60,14 @@ def find_roles(key: Key, blocks: Sequence[Siblings], findings: Findings) -> Role
 
     first, second = Budget(_FIRST_LOOK), Budget(_THOROUGH)
     sums = [search(block, first) for block in searched]
-    if first.is_short and any(found.members or found.times > 1 or found.unresolved for found in sums):
+    if first.is_short and any(found.members or found.times > 1 or found.level or found.unresolved for found in sums):
         sums = [
             found if found.is_complete and not found.unresolved else search(block, second)
             for block, found in zip(searched, sums, strict=True)
         ]
     roles = Roles(*np.zeros((4, len(key.labels)), dtype=bool))
     for block, found in zip(searched, sums, strict=True):
-        if found.members or found.doubtful or found.times:
+        if found.members or found.doubtful or found.times or found.level:
             _Block(key, block, roles, findings).assign(found)
     if roles.total.any():
         _extend_totals(key, blocks, roles)
@@ -111,7 +111,11 @@ class _Block:
         if members and leaves - covered:
             leaves -= self._groups_of_one(values, leaves - covered, covered)
         top = found.largest
-        if top not in members:
+        if found.level and top not in members and not self.key.declared.any():
+            self._leave_out(
+                {*found.level, top} if found.times else set(found.level), "apparently sums of the other series"
+            )
+        elif top not in members:
             self._ask_about_largest(top, found.times)
         elif leaves - members[top]:
             leaves, members = self._settle_outsiders(top, leaves, members, found.times)

@@ -37,7 +37,8 @@ class Sums:
     """`members` has the rows, none of them a sum, that each sum consists of. `doubtful` rows may be sums.
 
     The rows outside the `largest` add up to it so many `times`, or else that is 0; it `is_complete` if there are
-    none. `unresolved` says that a declared sum's members were not found.
+    none. `unresolved` says that a declared sum's members were not found. The rows of a `level` are
+    together the sum of the rest.
     """
 
     largest: int
@@ -46,6 +47,7 @@ class Sums:
     unresolved: bool = False
     members: dict[int, frozenset[int]] = field(default_factory=dict)
     doubtful: list[int] = field(default_factory=list)
+    level: list[int] = field(default_factory=list)
 
     def expanded(self, parts: Iterable[int]) -> frozenset[int]:
         return frozenset().union(*(self.members.get(part, {part}) for part in parts))
@@ -109,6 +111,8 @@ class _Search:
         is_leaf[[found.largest, *found.members.get(found.largest, ())]] = False
         found.is_complete = not is_leaf.any()
         found.times = _times_over(self.values[found.largest], self.values[is_leaf], self.searches)
+        is_leaf[found.largest] = found.times == 0 and found.largest not in found.members
+        found.level = _upper_level(self.values, np.flatnonzero(is_leaf & is_root), self.searches).tolist()
         found.unresolved = any(row not in found.members for row in np.flatnonzero(self.declared))
         return found
 
@@ -156,6 +160,19 @@ def _times_over(total: Vector, others: Matrix, searches: int) -> int:
     return 0
 
 
+def _upper_level(values: Matrix, rows: Indices, searches: int) -> Indices:
+    """The few largest `rows`, if together they equal the rest: a level of groups, whatever their members are."""
+    if len(rows) < 5:
+        return rows[:0]
+    volumes = np.nansum(values[rows], axis=1)
+    rows, running = rows[np.argsort(-volumes, kind="stable")], np.cumsum(-np.sort(-volumes))
+    count = 1 + int(np.abs(2 * running - running[-1]).argmin())
+    if 2 * count >= len(rows) or abs(2 * running[count - 1] - running[-1]) > NEAR * abs(running[-1]):
+        return rows[:0]
+    odds = evidence(values[rows[:count]].sum(axis=0), values[rows[count:]], rounding_unit(values))
+    return rows[: count if odds - log(searches) >= _SURE else 0]
+
+
 def fullest(values: Matrix, count: int) -> Indices | slice:
     """The `count` columns with most values other than zero, the later among equals, in their order."""
     if values.shape[1] <= count:
@@ -172,7 +189,7 @@ def _may_be_sums(values: Matrix, rows: Indices, unit: float, is_signed: bool) ->
     for half in np.array_split(complete, 2 if complete.shape[1] >= 2 * len(rows) + 6 else 1, axis=1):
         periods, is_near = half.shape[1], np.ones(len(rows), dtype=bool)
         if len(order := np.argsort(np.abs(half).sum(axis=1), kind="stable")[: max(0, periods - 3)]):
-            distance = np.abs(np.linalg.qr(half[order].T, mode="r").diagonal())
+            distance = np.abs(np.diagonal(np.linalg.qr(half[order].T, mode="r")))
             allowed = rounding_error(len(order), unit) + PRECISION * np.abs(half[order]).max(axis=1)
             is_near[order] = distance <= allowed * np.sqrt(periods - np.arange(len(order)))
         possible[rows] |= is_near

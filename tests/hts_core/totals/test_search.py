@@ -119,13 +119,11 @@ def test_what_the_numbers_cannot_tell_is_a_question_that_settings_settle_both_wa
     assert len(as_it_is.series) == len(series)
 
 
-def test_groups_too_large_to_be_resolved_are_asked_about_and_can_be_listed():
-    leaves = quantities(2, 300, 24)
-    sums = {"even": leaves[::2].sum(axis=0), "odd": leaves[1::2].sum(axis=0), "whole": leaves.sum(axis=0)}
-    table = table_of(dict(enumerate(leaves)) | sums)
+@pytest.mark.parametrize("names", [["even", "odd"], ["even", "odd", "whole"], ["even", "odd", "x", "y", "whole"]])
+def test_groups_too_large_to_be_resolved_are_asked_about_and_can_be_listed(names):
+    leaves = quantities(2, 150, 16)
+    rows = {"even": leaves[::2], "odd": leaves[1::2], "x": leaves[:70], "y": leaves[70:], "whole": leaves}
+    table = table_of(dict(enumerate(leaves)) | {name: rows[name].sum(axis=0) for name in names})
     history = read(table)
-    np.testing.assert_array_equal(total(history), sums["whole"])
-    np.testing.assert_array_equal(total(answered(table, history)), sums["whole"])
-    for listed in (["even", "odd", "whole"], ["even", "odd"]):
-        given = read(table, total_labels=listed)
-        assert len(given.series) == 300
+    for reading in (history, answered(table, history), read(table, total_labels=names)):
+        np.testing.assert_array_equal(total(reading), leaves.sum(axis=0))
