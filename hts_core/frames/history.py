@@ -191,7 +191,7 @@ def _without_empty_ends(rows: Rows) -> Rows:
 
 def _refuse_mass_closure(history: History) -> None:
     """One date typed a few periods ahead would close every other series, and publish zeros for them."""
-    extent = series_extents(history.observed, history.closed_after)
+    extent = history.extent
     if extent.closed.any():
         ends = np.bincount(extent.last[extent.closed])
         end, going_on = int(ends.argmax()), np.flatnonzero(~extent.closed)
@@ -209,7 +209,7 @@ def _incomplete_series(history: History) -> list[str]:
         return []
     if history.missing == "zero":
         return [f"Took {absent.sum():,} absent values as zero."]
-    extent = series_extents(history.observed, history.closed_after)
+    extent = history.extent
     treatment = "interpolated" if history.missing == "interpolate" else "skipped by the models"
     kinds = {
         "start late, and are fitted from their first value": extent.first > 0,
