@@ -6,9 +6,9 @@ from dataclasses import dataclass, field
 import numpy as np
 import pandas as pd
 
-from hts_core.arrays import Mask, Matrix, Vector
+from hts_core.arrays import Mask, Vector
 from hts_core.history.totals.findings import Findings, listed
-from hts_core.history.totals.search import NEAR, Budget, Sums, find_sums, shares
+from hts_core.history.totals.search import NEAR, Budget, Sums, find_sums, shares, times_over
 from hts_core.history.totals.siblings import Siblings
 from hts_core.history.totals.words import GRAND_TOTAL, says
 
@@ -103,23 +103,17 @@ class _Block:
     findings: Findings
 
     def assign(self, found: Sums) -> None:
-        values, first, members = self.block.values, self.block.first, dict(found.members)
-        self.findings.suspect(self._named(found.doubtful), "equal to a sum of other series, which may be chance")
-        covered = {row for held in members.values() for row in held}
+        values, first, top = self.block.values, self.block.first, found.largest
         is_needed = ~(self.key.declared | self.key.optional)[first] & np.nan_to_num(values).any(axis=1)
-        leaves = set(np.flatnonzero(is_needed).tolist()) - set(members)
-        if members and leaves - covered:
-            leaves -= self._groups_of_one(values, leaves - covered, covered)
-        top = found.largest
-        if found.level and top not in members and not self.key.declared.any():
-            self._leave_out(
-                {*found.level, top} if found.times else set(found.level), "apparently sums of the other series"
-            )
-        elif top not in members:
-            self._ask_about_largest(top, found.times)
-        elif leaves - members[top]:
+        leaves, members = set(np.flatnonzero(is_needed).tolist()) - set(found.members), found.members
+        if members and not found.is_complete:
+            leaves, members = self._without_groups_of_one(leaves, members)
+        if top in members and leaves - members[top]:
             leaves, members = self._settle_outsiders(top, leaves, members, found.times)
         totals = [row for row in members if members[row] >= leaves]
+        if not totals and self._ask_about_levels(found):
+            return
+        self.findings.suspect(self._named(found.doubtful), "equal to a sum of other series, which may be chance")
         self.roles.total[self.block.rows_of(totals)] = True
         self._nest({row: held for row, held in members.items() if row not in totals})
         if members and not totals and len(values) > 2 * values.shape[1] and not self.key.declared.any():
@@ -128,29 +122,34 @@ class _Block:
                 "so few periods to find every one. Any other is counted twice: list them all in total_labels."
             )
 
-    def _groups_of_one(self, values: Matrix, loose: set[int], covered: set[int]) -> set[int]:
-        """Among groups, a series that repeats another is a group with one member."""
-        seen = {_fingerprint(values[row]): row for row in covered}
-        twins = set()
-        for row in sorted(loose):
-            if (mark := _fingerprint(values[row])) and (twin := seen.setdefault(mark, row)) != row:
-                twins.add(row)
-                if twin in loose:
-                    self.findings.suspect(self._named([row]), "identical to another series, as a group of one is")
+    def _without_groups_of_one(self, leaves: set[int], members: Members) -> tuple[set[int], Members]:
+        """Among groups, a series that repeats another is a group with one member, unless some sum has both."""
+        seen: dict[bytes, int] = {}
+        covered, twins = {row for held in members.values() for row in held}, {}
+        for row in sorted(leaves, key=lambda row: (row not in covered, row)):
+            twin = seen.setdefault(mark, row) if (mark := _fingerprint(self.block.values[row])) else row
+            if twin != row and not any(row in held and twin in held for held in members.values()):
+                twins[row] = twin
+        loose = [row for row, twin in twins.items() if twin not in covered]
+        self.findings.suspect(self._named(loose), "identical to another series, as a group of one is, and left out")
         self.roles.spare[self.block.rows_of(twins)] = True
-        return twins
+        return leaves - set(twins), {row: frozenset(twins.get(n, n) for n in held) for row, held in members.items()}
 
-    def _ask_about_largest(self, top: int, times: int) -> None:
-        series = self.block.first[top]
-        if not times or self.key.declared[series]:
-            return
-        if times > 1:
-            self._leave_out(
-                set(range(len(self.block.values))) - {top},
-                f"together {times} times {listed(self._named([top]))}, so there seem to be groups among them",
-            )
-        elif not self.key.called[series]:
+    def _ask_about_levels(self, found: Sums) -> bool:
+        """Where no total was worked out, whole levels may still add up. Returns whether that settled the block."""
+        values, top = self.block.values, found.largest
+        series, name = self.block.first[top], listed(self._named([top]))
+        if self.key.declared[series] and top not in found.members:
+            return False
+        others = np.delete(np.arange(len(values)), top)
+        if found.level and top not in found.members:
+            self._leave_out({*found.level, top} if found.times else set(found.level), "apparently sums of other series")
+        elif (times := max(found.times, times_over(values[top], values[others], 1))) > 1:
+            self._leave_out(set(others), f"together {times} times {name}, so there seem to be groups among them")
+            return True
+        elif found.times and not self.key.called[series]:
             self.findings.suspect(self._named([top]), "close to the sum of the other series, but not within rounding")
+        return False
 
     def _settle_outsiders(self, top: int, leaves: set[int], members: Members, times: int) -> tuple[set[int], Members]:
         """The largest series is a sum that lacks some `leaves`. Returns the leaves and the sums that remain."""

@@ -14,7 +14,7 @@ from hts_core.history.totals.evidence import PRECISION, evidence, rounding_error
 _SURE, _ASK_OF_ALL, _ASK_OF_SOME = 12.0, 3.0, 6.0
 # A sum that is this near without being within rounding is only ever asked about.
 NEAR = 0.02
-_MOST_LEVELS = 8
+_MOST_LEVELS = 30
 _CALL_COST, _REWEIGHTINGS = 200_000, 3
 
 
@@ -110,7 +110,7 @@ class _Search:
             found.members[row] = found.expanded(found.members[row])
         is_leaf[[found.largest, *found.members.get(found.largest, ())]] = False
         found.is_complete = not is_leaf.any()
-        found.times = _times_over(self.values[found.largest], self.values[is_leaf], self.searches)
+        found.times = times_over(self.values[found.largest], self.values[is_leaf], self.searches)
         is_leaf[found.largest] = found.times == 0 and found.largest not in found.members
         found.level = _upper_level(self.values, np.flatnonzero(is_leaf & is_root), self.searches).tolist()
         found.unresolved = any(row not in found.members for row in np.flatnonzero(self.declared))
@@ -143,7 +143,7 @@ def shares(values: Matrix) -> Vector:
     return np.nan_to_num(mean_of_known(sizes / np.fmax(np.fmax.reduce(sizes, axis=0), 1e-300), axis=1))
 
 
-def _times_over(total: Vector, others: Matrix, searches: int) -> int:
+def times_over(total: Vector, others: Matrix, searches: int) -> int:
     """How many times `others` add up to about `total`, as several levels or breakdowns of it do; else 0."""
     shown = ~np.isnan(total) & ~np.isnan(others).all(axis=0)
     if len(others) < 2 or not (volume := total[shown].sum()):

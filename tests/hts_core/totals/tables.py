@@ -45,7 +45,7 @@ def answered(table, history, **rules):
             assert setting in question.text
             if setting == "source.filter":
                 for key, choice in value.items():
-                    table = table[~table[key].isin(choice["not"])]
+                    table = table[~table[key].astype(str).isin(choice["not"])]
             else:
                 rules[setting] = value
     again = read(table, **rules)

@@ -127,3 +127,12 @@ def test_groups_too_large_to_be_resolved_are_asked_about_and_can_be_listed(names
     history = read(table)
     for reading in (history, answered(table, history), read(table, total_labels=names)):
         np.testing.assert_array_equal(total(reading), leaves.sum(axis=0))
+
+
+def test_crossed_groups_under_one_key_leave_each_cell_once():
+    cells = {"p/x": A, "p/y": B, "q/x": C, "q/y": D, "r/x": E}
+    margins = {"p": A + B, "q": C + D, "r": E, "x": A + C + E, "y": B + D, "whole": A + B + C + D + E}
+    table = table_of(cells | margins)
+    history = read(table)
+    for reading in (history, answered(table, history)):
+        np.testing.assert_array_equal(total(reading), margins["whole"])
