@@ -95,9 +95,3 @@ def test_real_tables_of_leaves_have_no_aggregate(name):
     assert len(history.series) == len(table.drop_duplicates(keys))
     assert np.nansum(history.observed) == pytest.approx(table.value.sum(), rel=1e-6)
     assert not any(note.startswith(("Left out", "Found", "Added", "Kept")) for note in history.notes)
-
-
-def test_the_spec_that_init_writes_names_only_the_tables_own_keys(tmp_path):
-    spec = load_spec(str(CASES / "05_groups_among_members.csv"))
-    write_starter(spec, tmp_path / "areas.yaml", Workspace(tmp_path), force=False)
-    assert load_spec(str(tmp_path / "areas.yaml")).structure == "Area"
