@@ -13,15 +13,32 @@ from hts_core.config import HistoryRules
 from hts_core.errors import InputError
 from hts_core.frames.aggregation import read_aggregation
 from hts_core.frames.rows import Rows, other_keys, read_rows, require_columns
-from hts_core.history.calendar import Calendar, infer_calendar
-from hts_core.history.changes import Edition
-from hts_core.history.gaps import fill, series_extents
-from hts_core.history.inference import infer_structure
-from hts_core.history.panel import History
-from hts_core.history.totals import Findings, TotalRules, check_sums, compare_sums, separate_totals
-from hts_core.structure import Hierarchy, Structure
-from hts_core.structure.hierarchy import check_disjoint, is_leaf
-from hts_core.structure.labels import containment, describe, describe_some, identify, locate
+from hts_core.history import (
+    Calendar,
+    Edition,
+    Findings,
+    History,
+    Parts,
+    TotalRules,
+    check_sums,
+    compare_sums,
+    fill,
+    infer_calendar,
+    infer_structure,
+    separate_totals,
+    series_extents,
+)
+from hts_core.structure import (
+    Hierarchy,
+    Structure,
+    check_disjoint,
+    containment,
+    describe,
+    describe_some,
+    identify,
+    is_leaf,
+    locate,
+)
 
 T = TypeVar("T")
 Arranged = tuple[Hierarchy, pd.DataFrame, Matrix, Sparse, Findings]
@@ -70,8 +87,13 @@ def read_history(table: pd.DataFrame, rules: HistoryRules, searches: bool = True
     rows = _until(rows, rules.until) if rules.until else rows
     rows = _without_empty_ends(rows)
     calendar, period = infer_calendar(rows.dates)
-    arrange = partial(_by_labels, structure, searches, nests) if rules.aggregation is None else _by_matrix
-    hierarchy, series, observed, parts, found = arrange(rows.labels, rows.to_matrix(period[rows.date]), calendar, rules)
+    values, filled = rows.to_matrix(period[rows.date]), partial(_filled, rules, calendar)
+    totals = TotalRules(calendar, filled, rules.total_labels, rules.subtotal_tolerance, searches)
+    hierarchy, series, observed, parts, found = (
+        _by_labels(structure, nests, rows.labels, values, totals)
+        if rules.aggregation is None
+        else _by_matrix(rows.labels, values, calendar, rules)
+    )
     history = History(
         hierarchy,
         calendar,
@@ -109,19 +131,20 @@ def _filled(rules: HistoryRules, calendar: Calendar, values: Matrix) -> Matrix:
     return np.where(np.arange(values.shape[1]) < extent.first[:, None], np.nan, fill(values, extent))
 
 
-def _by_labels(
-    structure: Structure,
-    searches: bool,
-    nests: bool,
-    labels: pd.DataFrame,
-    values: Matrix,
-    calendar: Calendar,
-    rules: HistoryRules,
-) -> Arranged:
-    filled = partial(_filled, rules, calendar)
-    parts = separate_totals(
-        labels, values, TotalRules(calendar, filled, rules.total_labels, rules.subtotal_tolerance, searches)
-    )
+def _by_labels(structure: Structure, nests: bool, labels: pd.DataFrame, values: Matrix, rules: TotalRules) -> Arranged:
+    """Totals that are found must not make a table unreadable that can be read without them."""
+    try:
+        return _arranged(structure, nests, labels, separate_totals(labels, values, rules))
+    except InputError as error:
+        parts = separate_totals(labels, values, replace(rules, searches=False))
+        parts.findings.warnings.append(
+            f"Some series seem to be totals, but are added as parts. {str(error).partition('. ')[0][:160]}. "
+            "List them in total_labels, or drop them with source.filter."
+        )
+        return _arranged(structure, nests, labels, parts)
+
+
+def _arranged(structure: Structure, nests: bool, labels: pd.DataFrame, parts: Parts) -> Arranged:
     series = parts.labels[labels.columns]
     check_disjoint(series)
     structure = structure.with_groups(set(parts.labels) - set(labels)) if nests else structure

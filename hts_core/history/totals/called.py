@@ -6,9 +6,10 @@ import pandas as pd
 from hts_core.arrays import Indices, Mask, Matrix, mean_of_known
 from hts_core.history.totals.checks import compare_rows
 from hts_core.history.totals.findings import Findings, listed
+from hts_core.history.totals.search import NEAR
 from hts_core.history.totals.siblings import contexts
 from hts_core.history.totals.words import GRAND_TOTAL, says
-from hts_core.structure.hierarchy import is_leaf
+from hts_core.structure import is_leaf
 
 # A row called "Total" that is this near the sum of its siblings is their total.
 _NEAR = 0.1
@@ -44,7 +45,7 @@ def evident_totals(
         distance = np.fmin(*(mean_of_known(np.abs(gap), axis=1) for gap in gaps))
         measures = {
             "distance": distance,
-            "is_above": ~(gaps[0] < -_NEAR).any(axis=1) & ~np.isnan(distance),
+            "is_above": ~(gaps[0] < -NEAR).any(axis=1) & ~np.isnan(distance),
             "is_largest": _is_largest(contexts(labels, key), values, rows, beside),
         }
         by_label = pd.DataFrame(measures)[~np.isnan(distance)].groupby(own.to_numpy()[rows][~np.isnan(distance)])

@@ -6,7 +6,7 @@ import pandas as pd
 from hts_core.arrays import Indices, Mask, Matrix, Sparse, ratio
 from hts_core.errors import InputError
 from hts_core.history.calendar import Calendar
-from hts_core.structure.labels import containment, describe, identify
+from hts_core.structure import containment, describe, identify
 
 
 def parts_below(labels: pd.DataFrame, rows: Indices, parts: pd.DataFrame) -> Sparse:

@@ -15,8 +15,7 @@ from hts_core.history.totals.nonparts import binary, flags_without_total, judged
 from hts_core.history.totals.search import fullest
 from hts_core.history.totals.siblings import side_by_side, summed
 from hts_core.history.totals.words import TOTAL_LABEL, says
-from hts_core.structure.hierarchy import is_leaf
-from hts_core.structure.labels import identify
+from hts_core.structure import identify, is_leaf
 
 # A large table is searched in only some of its periods. What is found is then checked in all.
 _SEARCHED_CELLS, _LEAST_PERIODS = 500_000, 60

@@ -7,7 +7,7 @@ import pandas as pd
 
 from hts_core.arrays import Mask, Matrix
 from hts_core.history.totals.checks import compare_sums, parts_below
-from hts_core.structure.labels import identify, patterns
+from hts_core.structure import identify, patterns
 
 REMAINDER = "Remainder"
 

@@ -14,8 +14,7 @@ from hts_core.history.totals.findings import Findings, listed
 from hts_core.history.totals.marking import Marks, finest
 from hts_core.history.totals.remainders import Fill, compare_filled, with_remainders
 from hts_core.history.totals.search import NEAR
-from hts_core.structure.expression import group_key
-from hts_core.structure.labels import describe, identify
+from hts_core.structure import describe, group_key, identify
 
 
 @dataclass(frozen=True)

@@ -9,7 +9,7 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
 from hts_core.arrays import Indices, Matrix
-from hts_core.structure.labels import identify, one_row_of_each
+from hts_core.structure import identify, one_row_of_each
 
 _LEAST_DENSITY = 0.25
 
