@@ -3,6 +3,7 @@
 import inspect
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any, TypeAlias, TypeVar
 
 import numpy as np
@@ -14,10 +15,10 @@ from hts_core.evaluation.actuals import actuals_by_span
 from hts_core.evaluation.backtest import BacktestForecasts
 from hts_core.evaluation.scores import Scores, score_backtest
 from hts_core.evaluation.selection import Decision
-from hts_core.frames.base_forecasts import BASE_TABLE, read_forecasts, read_std
+from hts_core.frames.base_forecasts import BASE_TABLE, read_forecasts, read_std, with_found_groups
 from hts_core.frames.bounds import bounds_at, read_bounds, unused_notes
 from hts_core.frames.covariance import read_covariance
-from hts_core.frames.history import prepare, read_history
+from hts_core.frames.history import prepare, read_history, read_matching
 from hts_core.frames.output import horizon_table, limit_columns, long_table
 from hts_core.frames.past_forecasts import read_backtest
 from hts_core.frames.rows import has_spans, require_columns
@@ -277,6 +278,8 @@ def reconcile(
     choice, keys = METHODS.choose(method, **options), Structure.parse(rules.structure).keys
     check_covariance_is_used(covariance, [choice])
     require_columns(forecasts, BASE_TABLE, [])
+    if (grouped := with_found_groups(Structure.parse(rules.structure), forecasts)).keys != keys:
+        rules = rules.model_copy(update={"structure": str(grouped)})
     if not has_spans(forecasts, keys):
         given = read_forecasts(forecasts, residuals, history, rules)
     elif coverages:
@@ -328,8 +331,8 @@ def evaluate(
     """
     if temporal_aggregation not in ("sum", "mean"):
         raise InputError(f'temporal_aggregation is "sum" or "mean"; got {temporal_aggregation!r}.')
-    past = prepare(history, _settings(HistoryRules, locals(), **misspelt))
-    given = read_backtest(forecasts, base, past, temporal_aggregation == "mean")
+    read = partial(prepare, history, _settings(HistoryRules, locals(), **misspelt))
+    past, given = read_matching(read, partial(read_backtest, forecasts, base, is_mean=temporal_aggregation == "mean"))
     index = BacktestIndex(given.origins, given.horizon)
     unknown = np.broadcast_to(np.nan, next(iter(given.forecasts.values())).shape)
     intervals = {name: BacktestIntervals(limits, unknown) for name, limits in given.limits.items()}

@@ -12,11 +12,11 @@ from hts_core.arrays import Indices, Mask, Matrix
 from hts_core.config import HistoryRules
 from hts_core.errors import InputError
 from hts_core.frames.aggregation import read_aggregation
-from hts_core.frames.history import read_history
+from hts_core.frames.history import read_history, read_matching
 from hts_core.frames.output import coverages_in, interval_column
 from hts_core.frames.rows import ORIGIN_COLUMNS, Rows, read_rows, require_columns
 from hts_core.history import Calendar, History, comparable, show_date
-from hts_core.structure import Hierarchy, Horizon, Structure, describe, describe_some, identify, locate
+from hts_core.structure import Hierarchy, Horizon, Structure, describe, describe_some, group_keys, identify, locate
 
 BASE_TABLE = "base forecast"
 
@@ -57,8 +57,7 @@ def read_forecasts(
         )
     past = values = errors = past_forecasts = None
     if history is not None:
-        past = read_history(history, rules)
-        check_same_nodes(hierarchy, past.hierarchy.labels, "history")
+        past = history_with_nodes(hierarchy, history, rules)
         values, notes = values_before(past, rows.dates[0]), list(past.notes)
     if residuals is not None:
         errors, dates = _residuals(residuals, hierarchy, past)
@@ -93,6 +92,25 @@ def hierarchy_of(structure: Structure, base: Rows, rules: HistoryRules) -> tuple
     if rules.aggregation is None:
         return Hierarchy.from_labels(structure, base.labels), []
     return read_aggregation(structure, rules.aggregation)
+
+
+def with_found_groups(structure: Structure, base: pd.DataFrame) -> Structure:
+    """Forecasts made from a history with groups have rows for those, under keys that the structure need not name."""
+    found: list[str] = []
+    for key in structure.keys:
+        if key in base.columns and (groups := group_keys(key, base.columns)):
+            labels = identify(base, [groups[0], key])[1]
+            found += groups if ((labels[groups[0]] != "") & (labels[key] == "")).any() else []
+    return structure.with_groups(found)
+
+
+def history_with_nodes(hierarchy: Hierarchy, table: pd.DataFrame, rules: HistoryRules) -> History:
+    def match(history: History) -> None:
+        if history.hierarchy.structure != hierarchy.structure:
+            raise InputError(f'The history has the structure "{history.hierarchy.structure}", and the forecasts not.')
+        check_same_nodes(hierarchy, history.hierarchy.labels, "history")
+
+    return read_matching(partial(read_history, table, rules), match)[0]
 
 
 def positions(hierarchy: Hierarchy, base: Rows) -> Indices:

@@ -1,6 +1,9 @@
 """From a history table to a `History`."""
 
+from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
+from typing import TypeVar
 
 import numpy as np
 import pandas as pd
@@ -13,12 +16,17 @@ from hts_core.frames.rows import Rows, other_keys, read_rows, require_columns
 from hts_core.history import (
     Calendar,
     Edition,
+    Findings,
     History,
+    Parts,
+    TotalRules,
     check_sums,
     compare_sums,
-    drop_subtotals,
+    fill,
     infer_calendar,
     infer_structure,
+    separate_totals,
+    series_extents,
 )
 from hts_core.structure import (
     Hierarchy,
@@ -32,28 +40,60 @@ from hts_core.structure import (
     locate,
 )
 
-Arranged = tuple[Hierarchy, pd.DataFrame, Matrix, Sparse, list[str]]
-"""The hierarchy; the labels and values of the series to keep; the matrix that sums them to nodes; and notes."""
+T = TypeVar("T")
+Arranged = tuple[Hierarchy, pd.DataFrame, Matrix, Sparse, Findings]
+"""The hierarchy; the labels and values of the series to keep; the matrix that sums them to nodes; and findings."""
 
 
-def prepare(table: pd.DataFrame, rules: HistoryRules) -> History:
+def prepare(table: pd.DataFrame, rules: HistoryRules, searches: bool = True, nests: bool = True) -> History:
     """Read a history, working out the structure if the rules name none."""
     if rules.structure is not None:
-        return read_history(table, rules)
+        return read_history(table, rules, searches, nests)
     require_columns(table, "history", ["date", "value"])
-    structure, note = infer_structure(identify(table, other_keys(table, ()))[1])
-    history = read_history(table, rules.model_copy(update={"structure": str(structure)}))
+    labels = identify(table, other_keys(table, ()))[1]
+    structure, note = infer_structure(labels)
+    history = read_history(table, rules.model_copy(update={"structure": str(structure)}), searches, nests)
+    # The labels of totals can make keys that nest look crossed.
+    if len(structure.chains) > 1 and len(history.series) < len(labels):
+        again, reason = infer_structure(labels[locate(labels[history.series.columns], history.series) >= 0])
+        if len(again.chains) < len(structure.chains) and set(again.keys) == set(structure.keys):
+            history = read_history(table, rules.model_copy(update={"structure": str(again)}), searches, nests)
+            note = reason
     return replace(history, notes=(note, *history.notes)) if note else history
 
 
-def read_history(table: pd.DataFrame, rules: HistoryRules) -> History:
-    structure = Structure.parse(rules.structure)
+def read_matching(read: Callable[[bool, bool], History], match: Callable[[History], T]) -> tuple[History, T]:
+    """Read a history for forecasts made elsewhere, which may lack its groups, or treat its totals as parts."""
+    errors = []
+    for searches, nests in ((True, True), (True, False), (False, False)):
+        try:
+            history = read(searches, nests)
+            matched = match(history)
+        except InputError as error:
+            errors.append(error)
+            continue
+        warning = (
+            "The forecasts treat as parts some series that the history shows to be totals or no parts, so their "
+            "total may be wrong. Leave those out of the forecasts, or set total_labels: [] if they are parts."
+        )
+        return (history if searches else replace(history, warnings=(*history.warnings, warning))), matched
+    raise errors[0]
+
+
+def read_history(table: pd.DataFrame, rules: HistoryRules, searches: bool = True, nests: bool = True) -> History:
+    """Unless it `searches`, only labels mark totals. Unless it `nests`, groups that are found make no level."""
+    structure = Structure.parse(rules.structure).without_groups(getattr(table, "columns", ()))
     rows, notes = _rows(table, structure)
     rows = _until(rows, rules.until) if rules.until else rows
     rows = _without_empty_ends(rows)
     calendar, period = infer_calendar(rows.dates)
-    arrange = _by_labels if rules.aggregation is None else _by_matrix
-    hierarchy, series, observed, parts, found = arrange(rows.labels, rows.to_matrix(period[rows.date]), calendar, rules)
+    values, filled = rows.to_matrix(period[rows.date]), partial(_filled, rules, calendar)
+    totals = TotalRules(calendar, filled, rules.total_labels, rules.subtotal_tolerance, searches)
+    hierarchy, series, observed, parts, found = (
+        _by_labels(structure, nests, rows.labels, values, totals)
+        if rules.aggregation is None
+        else _by_matrix(rows.labels, values, calendar, rules)
+    )
     history = History(
         hierarchy,
         calendar,
@@ -62,11 +102,13 @@ def read_history(table: pd.DataFrame, rules: HistoryRules) -> History:
         observed,
         parts,
         rules.missing,
-        rules.closed_after or max(3, calendar.periods_in_a_week),
+        _closed_after(rules, calendar),
+        warnings=tuple(found.warnings),
+        questions=tuple(found.questions),
     )
     if rules.closed_after is None and rules.missing != "zero":
         _refuse_mass_closure(history)
-    return replace(history, notes=(*notes, *found, *_incomplete_series(history)))
+    return replace(history, notes=(*notes, *found.notes, *_incomplete_series(history)))
 
 
 def read_edition(table: pd.DataFrame) -> Edition:
@@ -77,18 +119,43 @@ def read_edition(table: pd.DataFrame) -> Edition:
     return Edition(rows.labels, calendar.frequency, dates, rows.to_matrix(period[rows.date]))
 
 
-def _by_labels(labels: pd.DataFrame, values: Matrix, calendar: Calendar, rules: HistoryRules) -> Arranged:
-    structure = Structure.parse(rules.structure)
-    series, observed, notes = drop_subtotals(labels, values, calendar, rules.total_labels, rules.subtotal_tolerance)
+def _closed_after(rules: HistoryRules, calendar: Calendar) -> int:
+    return rules.closed_after or max(3, calendar.periods_in_a_week)
+
+
+def _filled(rules: HistoryRules, calendar: Calendar, values: Matrix) -> Matrix:
+    """What each series adds to its aggregates, and NaN before it starts."""
+    if rules.missing == "zero":
+        return np.nan_to_num(values)
+    extent = series_extents(values, _closed_after(rules, calendar))
+    return np.where(np.arange(values.shape[1]) < extent.first[:, None], np.nan, fill(values, extent))
+
+
+def _by_labels(structure: Structure, nests: bool, labels: pd.DataFrame, values: Matrix, rules: TotalRules) -> Arranged:
+    """Totals that are found must not make a table unreadable that can be read without them."""
+    try:
+        return _arranged(structure, nests, labels, separate_totals(labels, values, rules))
+    except InputError as error:
+        parts = separate_totals(labels, values, replace(rules, searches=False))
+        parts.findings.warnings.append(
+            f"Some series seem to be totals, but are added as parts. {str(error).partition('. ')[0][:160]}. "
+            "List them in total_labels, or drop them with source.filter."
+        )
+        return _arranged(structure, nests, labels, parts)
+
+
+def _arranged(structure: Structure, nests: bool, labels: pd.DataFrame, parts: Parts) -> Arranged:
+    series = parts.labels[labels.columns]
     check_disjoint(series)
-    leaf, leaves = identify(series, list(structure.keys))
+    structure = structure.with_groups(set(parts.labels) - set(labels)) if nests else structure
+    leaf, leaves = identify(parts.labels, list(structure.keys))
     if not (finest := is_leaf(leaves)).all():
         raise InputError(
             f"Some rows of {describe(leaves, int(finest.argmin()))} have a label for every key of the "
             "structure and some have not, and they are not subtotals. Give the unlabelled ones a label."
         )
     hierarchy = Hierarchy.from_labels(structure, leaves)
-    return hierarchy, series, observed, containment(hierarchy.labels, leaves)[:, leaf], notes
+    return hierarchy, series, parts.values, containment(hierarchy.labels, leaves)[:, leaf], parts.findings
 
 
 def _by_matrix(labels: pd.DataFrame, values: Matrix, calendar: Calendar, rules: HistoryRules) -> Arranged:
@@ -107,7 +174,7 @@ def _by_matrix(labels: pd.DataFrame, values: Matrix, calendar: Calendar, rules: 
     if len(rows := np.flatnonzero(~np.isin(node, hierarchy.leaves))):
         sums, gaps = compare_sums(hierarchy.summing[node[rows]], observed, values[rows])
         notes.append(check_sums(labels.iloc[rows], values[rows], sums, gaps, calendar, rules.subtotal_tolerance))
-    return hierarchy, series, observed, hierarchy.summing, notes
+    return hierarchy, series, observed, hierarchy.summing, Findings(notes)
 
 
 def _rows(table: pd.DataFrame, structure: Structure) -> tuple[Rows, list[str]]:

@@ -5,5 +5,5 @@ from hts_core.history.changes import Changes, Edition, compare
 from hts_core.history.inference import infer_structure
 from hts_core.history.origins import BacktestIndex, backtest_origins, refit_groups
 from hts_core.history.outliers import outlier_notes
-from hts_core.history.panel import History
-from hts_core.history.subtotals import check_sums, compare_sums, drop_subtotals
+from hts_core.history.panel import History, fill, series_extents
+from hts_core.history.totals import Findings, Parts, TotalRules, check_sums, compare_sums, separate_totals

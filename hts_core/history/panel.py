@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from hts_core.arrays import Indices, Mask, Matrix, Sparse
+from hts_core.errors import Question
 from hts_core.history.calendar import Calendar
 from hts_core.structure import Hierarchy
 
@@ -82,6 +83,8 @@ class History:
     missing: str
     closed_after: int
     notes: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
+    questions: tuple[Question, ...] = ()
 
     @property
     def periods(self) -> int:
