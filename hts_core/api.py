@@ -132,7 +132,7 @@ def forecast(
     subtotal_tolerance: float | None = 0.02,
     **misspelt: Any,
 ) -> Forecast:
-    """Fit, reconcile, backtest and choose as `htsflow run` does, in memory.
+    """Fit, reconcile, backtest and choose as `htsflow run` does, in memory. Returns a `Forecast`.
 
     Args:
         history: A table of key columns, `date` and `value`. Without a structure, one is worked out from the keys.
@@ -200,7 +200,7 @@ def fit_base(
     subtotal_tolerance: float | None = 0.02,
     **options: Any,
 ) -> BaseForecasts:
-    """Forecast every node of the structure, without making the forecasts add up.
+    """Forecast every node of the structure, without making the forecasts add up. Returns `BaseForecasts`.
 
     With `temporal`, the tables have a `span` column, and the residuals are the errors of forecasts for whole cycles.
 
@@ -258,7 +258,7 @@ def reconcile(
     subtotal_tolerance: float | None = 0.02,
     **options: Any,
 ) -> Reconciled:
-    """Make base forecasts add up.
+    """Make base forecasts add up over the structure, which is never worked out here. Returns `Reconciled`.
 
     With a `span` column they add up over time too, and the residuals are those of forecasts for whole cycles.
 
@@ -317,7 +317,7 @@ def evaluate(
     subtotal_tolerance: float | None = 0.02,
     **misspelt: Any,
 ) -> Scores:
-    """Score forecasts on what came to pass, as a run scores its backtest.
+    """Score forecasts on what came to pass, as a run scores its backtest. Returns `Scores`.
 
     Args:
         forecasts: A table of key columns, `date` and `forecast`, for any of the nodes. It may have `model` and

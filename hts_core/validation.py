@@ -26,7 +26,7 @@ def validated(section: type[Validated], values: Mapping[str, Any], prefix: str =
         raise cause from None
     if error["type"] == "extra_forbidden":
         advice = suggest(path[-1], owner.model_fields)
-        if homes := list(_homes(section, path[-1], prefix)):
+        if f"{path[-1]}s" not in owner.model_fields and (homes := list(_homes(section, path[-1], prefix))):
             advice = "Did you mean " + " or ".join(f'"{home}"' for home in homes) + "?"
         raise InputError(f'There is no setting "{key}". {advice}')
     if error["type"] == "missing":

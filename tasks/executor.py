@@ -43,7 +43,7 @@ class FitBatch:
             "paths": job.paths and [*job.paths, job.seed, job.start],
         }
         key = record_key("batch", inputs)
-        return reuse_or_compute(lake, key, Stored, lambda: Stored(keys=save_fits(lake, job.run(panels))), self.force)
+        return reuse_or_compute(lake, key, Stored, lambda: Stored(stored=save_fits(lake, job.run(panels))), self.force)
 
 
 @dataclass(frozen=True)
@@ -63,7 +63,7 @@ class LeafBatch:
     def run(self) -> Stored:
         def compute() -> Stored:
             training_set = TrainingSet.from_arrays(self.estimator_spec, _arrays(self.lake, self.arrays))
-            return Stored(keys=[save_matrix(lake, learn(training_set, self.leaves))])
+            return Stored(stored=[save_matrix(lake, learn(training_set, self.leaves))])
 
         lake, inputs = Lake(self.lake), {"arrays": self.arrays, "leaves": self.name, **asdict(self.estimator_spec)}
         return reuse_or_compute(lake, record_key("leaves", inputs), Stored, compute, self.force)
@@ -89,7 +89,7 @@ class CachedExecutor:
         batches = [FitBatch(job, self._history, table, code[job.at.model.label], "fit" in run.forced) for job in jobs]
         total, keys = len(self.computed) + len(jobs), []
         for stored in run.fan_out(batches):
-            keys.append(stored.keys)
+            keys.append(stored.files)
             self.computed.append(stored.computed)
             self.progress(len(self.computed), total)
         return keys
@@ -104,7 +104,7 @@ class CachedExecutor:
         jobs = [
             LeafBatch(lake.location, key, training_set.estimator_spec, cut, force) for cut in training_set.batches()
         ]
-        return np.vstack([load_matrix(lake, stored.keys[0]) for stored in self._run.fan_out(jobs)])
+        return np.vstack([load_matrix(lake, stored.files[0]) for stored in self._run.fan_out(jobs)])
 
     def progress(self, done: int, total: int) -> None:
         self._run.listener.advanced(self._stage, done, total)

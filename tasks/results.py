@@ -25,11 +25,11 @@ class Result(BaseModel):
 class Stored(Result):
     """Of a batch, or of the ingest stage."""
 
-    keys: list[str]
+    stored: list[str]
 
     @property
     def files(self) -> list[str]:
-        return self.keys
+        return self.stored
 
 
 class Ingested(Stored):

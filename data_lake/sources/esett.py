@@ -8,11 +8,10 @@ import pandas as pd
 from pydantic import BeforeValidator, Field
 
 from data_lake.errors import DataError
-from data_lake.sources.common.contents import Unrecognised, dates, load_records, numbers
+from data_lake.sources.common.contents import Unrecognised, dates, listed, load_records, numbers
 from data_lake.sources.common.hourly import whole_hours
 from data_lake.sources.common.periodic import Part, download_parts, periods
 from data_lake.sources.common.publisher import Publisher
-from data_lake.sources.common.settings import listed
 from data_lake.sources.common.stacking import require_unique, stack
 from data_lake.sources.nordpool import ZONE, read_workbook
 from data_lake.sources.web import Downloader, NotPublished

@@ -9,10 +9,9 @@ from pydantic import Field, PositiveInt, field_validator
 from pydantic_core import PydanticCustomError
 
 from data_lake.errors import DataError, SourceError
-from data_lake.sources.common.contents import dates, load_records, numbers
+from data_lake.sources.common.contents import dates, listed, load_records, numbers
 from data_lake.sources.common.periodic import Part, download_parts, periods
 from data_lake.sources.common.publisher import Publisher
-from data_lake.sources.common.settings import listed
 from data_lake.sources.common.stacking import require_unique
 from data_lake.sources.web import Downloader, NotPublished, Refused
 from data_lake.table import RawFile, Table

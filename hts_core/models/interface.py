@@ -170,7 +170,7 @@ class PanelFit:
 
 def panel_model(function: Callable[..., PanelFit]) -> Callable[..., PanelFit]:
     """Mark a function `(panel, *, options) -> PanelFit` as a model that gets all series at once."""
-    vars(function)["is_panel_model"] = True
+    function.is_panel_model = True  # type: ignore[attr-defined]
     return function
 
 

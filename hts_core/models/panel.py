@@ -43,7 +43,7 @@ class GlobalFit(PanelFit):
     def describe(self) -> list[Description]:
         found: list[Description] = [(self.model.name, self.form, self.parameters, None, (), 0)] * len(self.forecasts)
         for row, fit in self.fallbacks.items():
-            reason = fit.caveat or f"{self.model.name}: its forecasts are not finite"
+            reason = fit.caveat or f"{self.model.name}: its forecasts, variances or residuals are not finite"
             found[row] = fit.used.name, fit.form, fit.parameters, reason, (), 0
         return found
 
@@ -64,7 +64,9 @@ def fit_global(panel: Panel, model: Choice, earlier: PanelFit | None = None) -> 
         squares = mean_of_known(np.where(panel.reported, residuals, np.nan) ** 2, axis=1)[:, None]
         of_a_walk = np.where(np.isnan(squares), forecasts[:, :1] ** 2, squares) * np.arange(1, panel.horizon + 1)
         variances = _checked("variances", of_a_walk if inner.variances is None else inner.variances, shape)
-        parameters = {name: float(value) for name, value in inner.parameters.items()}
+        parameters = {name: float(_checked(f"parameters[{name!r}]", at, ())) for name, at in inner.parameters.items()}
+        if (variances < 0).any():
+            raise ValueError("some of its variances are negative")
     is_finite = np.isfinite(forecasts + variances).all(axis=1) & ~np.isinf(residuals).any(axis=1)
     rows = np.flatnonzero(~is_finite | ~(np.abs(panel.values) > 0).any(axis=1)).tolist()
     fallbacks = {row: fit_series(panel.values[row], panel.context(row), Choice("naive")) for row in rows}

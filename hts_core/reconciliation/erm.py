@@ -16,6 +16,8 @@ from hts_core.reconciliation.problem import Problem, Solution, Training
 
 # With fewer periods for each node, least squares has over twice the error that the best P would have.
 ROWS_FOR_EACH_NODE = 2
+# Beyond this leverage, the error of the weights alone is ten times a past forecast's.
+MOST_LEVERAGE = 100
 FEWEST_ROWS = 8
 PENALTIES = np.geomspace(1e3, 1e-8, 23)
 
@@ -29,7 +31,7 @@ def erm(
 ) -> Solution:
     """Learns the weights on all base forecasts that would have been the most accurate in the past.
 
-    `lambda_` is a multiple of the largest eigenvalue of X X'. By default it is 0 if the periods are enough, and else
+    `lambda_` is a multiple of the largest eigenvalue of X X'. By default it is 0 where that is safe, and else
     `auto`: the one that does best when each period is left out in turn.
     """
     hierarchy, active = problem.hierarchy, problem.active_leaves
@@ -53,14 +55,18 @@ def erm(
         # Where base forecasts are linear in each other, this leaves the solution that is nearest to bottom-up.
         kept = sizes > 1e-10 * sizes[0]
         across, sizes, over_time = across[:, kept], sizes[kept], over_time[kept]
+        base = across.T @ problem.base[inputs]
         if lambda_ is None and len(rows) < ROWS_FOR_EACH_NODE * inputs.sum():
             lambda_ = "auto"
             notes = [*notes, f"{len(rows):,} periods are few for {inputs.sum():,} series, so lambda is auto."]
+        elif lambda_ is None and np.sum((base / sizes[:, None]) ** 2, axis=0).max() > MOST_LEVERAGE:
+            lambda_ = "auto"
+            notes = [*notes, "The base forecasts differ from each other as past ones never did, so lambda is auto."]
         if isinstance(lambda_, str):
             lambda_ = _cross_validated(hierarchy.summing[:, learned], errors, sizes, over_time)
         diagnostics["lambda"] = penalty = lambda_ or 0.0
         inverse = sizes / (sizes**2 + penalty * sizes[0] ** 2)
-        leaves[learned] += (errors @ over_time.T * inverse) @ (across.T @ problem.base[inputs])
+        leaves[learned] += (errors @ over_time.T * inverse) @ base
         if left := int((active & ~learned).sum()):
             notes = [*notes, f"{left:,} series have too short a past to learn from, and keep their base forecasts."]
     return Solution(np.maximum(leaves, 0.0) if problem.nonnegative else leaves, {**diagnostics, "notes": notes})

@@ -7,6 +7,7 @@ from contextlib import contextmanager
 from functools import reduce
 from importlib import import_module, invalidate_caches
 from pathlib import Path
+from traceback import extract_tb
 from typing import Any
 
 from hts_core.errors import InputError
@@ -55,7 +56,10 @@ def check_options(name: str, arguments: int, given: Mapping[str, Any]) -> None:
         else:
             inspect.signature(target).bind(*range(arguments), **given)
     except Exception as error:
-        raise InputError(f'The model "{name}" cannot be set up ({type(error).__name__}: {error}).') from None
+        raise InputError(
+            f'The model "{name}" cannot be set up ({type(error).__name__}: {error}). A function takes (y, context), '
+            "or (panel) if it is marked with @panel_model, and its options after a *."
+        ) from None
 
 
 def load(name: str) -> Any:
@@ -86,4 +90,6 @@ def blaming(name: str) -> Iterator[None]:
     except Exception as error:
         if not is_custom(name):
             raise
-        raise InputError(f'The model "{name}" failed ({type(error).__name__}: {error}).') from error
+        file = getattr(module_of(name), "__file__", None)
+        own = [f" in {at.name}, line {at.lineno}" for at in extract_tb(error.__traceback__) if at.filename == file]
+        raise InputError(f'The model "{name}" failed{"".join(own[-1:])} ({type(error).__name__}: {error}).') from error

@@ -21,12 +21,14 @@ class ForecastMoments:
 
     `residuals` (nodes x periods) are the one-step errors of that mean, NaN where a node has none. `own_errors`
     (paths x nodes x periods ahead) are those of the models' own paths in standard deviations, NaN likewise.
+    `lowest` is the least value of those paths.
     """
 
     mean: Matrix
     std: Matrix
     residuals: Matrix
     own_errors: Matrix | None
+    lowest: Matrix | None
 
     @classmethod
     def of(cls, hierarchy: Hierarchy, members: Sequence[Fits], past: Matrix | None, periods: int) -> "ForecastMoments":
@@ -40,7 +42,7 @@ class ForecastMoments:
         both = solve(problem, Choice("mint_shrink")).forecasts
         reconciled = np.where(np.isnan(residuals), np.nan, both[:, periods:])
         error_ratio = np.nan_to_num(ratio(_size(reconciled), _size(residuals)), nan=1.0)
-        return cls(both[:, :periods], std * error_ratio[:, None], reconciled, _own_errors(members, periods))
+        return cls(both[:, :periods], std * error_ratio[:, None], reconciled, *_own_paths(members, periods))
 
     @cached_property
     def impulses(self) -> Matrix:
@@ -82,15 +84,16 @@ def _std(fits: Fits, periods: int) -> Matrix:
     return np.sqrt(np.maximum(fits.variances[:, :periods], 0.0))
 
 
-def _own_errors(members: Sequence[Fits], periods: int) -> Matrix | None:
-    """The members of a blend take turns to give a path."""
-    found = None
+def _own_paths(members: Sequence[Fits], periods: int) -> tuple[Matrix | None, Matrix | None]:
+    """Their errors and their least values. The members of a blend take turns to give a path."""
+    found, lowest = None, None
     for at, fits in enumerate(members):
         if fits.paths is not None and not np.isnan(fits.paths).all():
             paths, turn = np.moveaxis(fits.paths.reshape(len(fits.paths), -1, periods), 1, 0), np.s_[at :: len(members)]
             found = np.full(paths.shape, np.nan) if found is None else found
             found[turn] = ratio(paths[turn] - fits.forecasts[:, :periods], _std(fits, periods))
-    return found
+            lowest = np.fmin(paths.min(axis=0), np.nan if lowest is None else lowest)
+    return found, lowest
 
 
 def _size(residuals: Matrix) -> Matrix:

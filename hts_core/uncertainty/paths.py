@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 from scipy import fft
@@ -49,7 +50,8 @@ def sample_paths(
     scales = ratio(std, moments.path_std, 0.0)
     # A sum's own model knows best how its error grows, so its parts give way to it more than it to them.
     freedom = np.sqrt(ratio(np.mean(std**2, axis=1), around.hierarchy.summing.power(2).sum(axis=1), 0.0))
-    adding_up = _within_bounds if around.bounds and horizon.is_temporal else _adding_up
+    is_held = around.bounds and horizon.is_temporal
+    adding_up = _within_bounds if is_held else partial(_adding_up, lowest=moments.lowest)
     return np.concatenate([adding_up(around, horizon, freedom[:, None], mean + errors * scales) for errors in chunks])
 
 
@@ -78,7 +80,7 @@ def _shocks(residuals: Matrix, rng: np.random.Generator) -> Matrix:
     return standardized(shocks)
 
 
-def _adding_up(around: Problem, horizon: Horizon, freedom: Matrix, paths: Matrix) -> Matrix:
+def _adding_up(around: Problem, horizon: Horizon, freedom: Matrix, paths: Matrix, lowest: Matrix | None) -> Matrix:
     """The nearest paths that add up within the limits, where each node moves in proportion to its `freedom`."""
     hierarchy, bounds, count = around.hierarchy, around.bounds, len(paths)
     if bounds:
@@ -87,6 +89,12 @@ def _adding_up(around: Problem, horizon: Horizon, freedom: Matrix, paths: Matrix
     nonnegative = around.nonnegative and not rescales
     problem = Problem(hierarchy, np.hstack(list(paths)), freedom, nonnegative=nonnegative, bounds=bounds)
     found = solve(problem, _BY_VARIANCE).forecasts
+    if lowest is not None and not bounds and not hierarchy.is_custom:
+        # Where a model's own paths are all positive, a leaf goes below the lowest by a factor, and so stays positive.
+        leaves, least = found[hierarchy.leaves], np.tile(lowest[hierarchy.leaves], count)
+        low = (leaves < least) & (least > 0)
+        leaves[low] = least[low] * np.exp(leaves[low] / least[low] - 1)
+        found = hierarchy.summing @ leaves
     if rescales:
         found = hierarchy.summing @ _without_negatives(found[hierarchy.leaves])
     return horizon.blocks(np.moveaxis(found.reshape(len(hierarchy), count, -1), 1, 0))

@@ -17,8 +17,7 @@ from tasks.report import series, wording
 from tasks.report.accuracy import coverage, heat_map, leaderboard, ranking
 from tasks.report.checks import data_checks
 from tasks.report.data import ReportData
-from tasks.report.headline import key_figures
-from tasks.report.movers import movers
+from tasks.report.headline import key_figures, movers
 from tasks.report.series import deflated
 from tasks.report.track import track_record
 from tasks.results import Checked

@@ -77,4 +77,4 @@ def _parsed(run: Run, names: Sequence[str], digests: Sequence[str], files: Calla
 
 def _describe(vintage: Vintage, notes: Sequence[str] = ()) -> Ingested:
     detail = f"{vintage.rows:,} rows, vintage {vintage.id}"
-    return Ingested(keys=[vintage.file], vintage=vintage.id, notes=list(notes), detail=detail)
+    return Ingested(stored=[vintage.file], vintage=vintage.id, notes=list(notes), detail=detail)

@@ -80,3 +80,10 @@ def dates(cells: pd.Series, layout: str, where: str, *, utc: bool = False) -> pd
 def _refuse(cells: pd.Series, expected: str, where: str) -> None:
     if len(cells):
         raise DataError(f'{where}: expected {expected}, and found "{cells.iloc[0]}".')
+
+
+def listed(given: Any) -> Any:
+    """Take one item, or several joined by commas, for a list."""
+    if isinstance(given, str):
+        return [item.strip() for item in given.split(",")]
+    return [given] if isinstance(given, int) else given

@@ -10,10 +10,10 @@ import pandas as pd
 from pydantic import BeforeValidator, Field, StringConstraints, field_validator
 
 from data_lake.errors import DataError
+from data_lake.sources.common.contents import listed
 from data_lake.sources.common.located import local_files
 from data_lake.sources.common.periodic import Part, download_parts, periods
 from data_lake.sources.common.publisher import BadSetting, Publisher
-from data_lake.sources.common.settings import listed
 from data_lake.sources.common.stacking import months_of, require_every_month, stack
 from data_lake.sources.estban import geography
 from data_lake.sources.estban.monthly import national_rows, read_month

@@ -5,8 +5,8 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, NonNegativeInt, PositiveInt, field_validator, model_validator
 
+from data_lake.sources.common.contents import listed
 from data_lake.sources.common.publisher import Publisher
-from data_lake.sources.common.settings import listed
 
 Frequency = Literal["monthly", "quarterly", "half-yearly", "yearly"]
 

@@ -9,9 +9,8 @@ from pathlib import Path
 
 import httpx
 
-from data_lake.errors import SourceError
+from data_lake.errors import SourceError, TransientError
 from data_lake.sources.web.cache import Slot
-from data_lake.sources.web.failures import TransientError
 from data_lake.sources.web.settings import WebSettings
 
 PAGE = re.compile(rb"<(!doctype\s+html|!--|\?xml|(html|head|body|script|title|meta|div|h1)[\s>])", re.I)

@@ -7,11 +7,10 @@ from pathlib import Path
 
 import httpx
 
-from data_lake.errors import DataError, SourceError
+from data_lake.errors import DataError, NotPublished, Refused, SourceError, TransientError
 from data_lake.sources.web.addresses import mirrored, parse_url, public, same_server
 from data_lake.sources.web.body import Receiver
 from data_lake.sources.web.cache import Entry, Slot
-from data_lake.sources.web.failures import NotPublished, Refused, TransientError
 from data_lake.sources.web.retry import PASSING_STATUSES, retry, retry_after
 from data_lake.sources.web.settings import WebSettings
 from data_lake.table import RawFile

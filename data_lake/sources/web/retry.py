@@ -10,8 +10,7 @@ from typing import TypeVar
 import httpx
 from tenacity import RetryCallState, Retrying, retry_if_exception_type, stop_after_attempt, wait_exponential
 
-from data_lake.errors import SourceError
-from data_lake.sources.web.failures import TransientError
+from data_lake.errors import SourceError, TransientError
 
 FIRST_WAIT = 1.0
 LONGEST_WAIT = 120.0

@@ -58,7 +58,8 @@ def test_between_refits_it_is_advanced():
 @pytest.mark.parametrize(
     ("model", "message"),
     [
-        ({f"{OWN}:faulty": {"fault": "raises"}}, 'faulty" failed .ZeroDivisionError'),
+        ({f"{OWN}:faulty": {"fault": "raises"}}, r'faulty" failed in <lambda>, line \d+ .ZeroDivisionError'),
+        ({f"{OWN}:faulty": {"fault": "negative"}}, "variances are negative"),
         ({f"{OWN}:faulty": {"fault": "short"}}, r"forecasts have the shape \(7, 2\), and \(8, 2\) is needed"),
         ({f"{OWN}:faulty": {"fault": "bare"}}, "not a PanelFit"),
         (f"{OWN}:faulty", "cannot be set up"),

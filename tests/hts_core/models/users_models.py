@@ -77,6 +77,7 @@ def faulty(panel, *, fault: str):
     faults = {
         "raises": lambda: 1 / 0,
         "short": lambda: PanelFit(forecasts[1:], panel.values),
+        "negative": lambda: PanelFit(forecasts, panel.values, -forecasts),
         "bare": lambda: forecasts,
     }
     return faults[fault]()

@@ -6,7 +6,7 @@ import pytest
 
 import hts_core
 from hts_core.reconciliation import erm
-from tests.hts_core.samples import SHAPES, long, random_problem, summing_matrix, wide
+from tests.hts_core.samples import SHAPES, history_of, long, random_problem, summing_matrix, wide
 
 
 def learned(shape, periods, **options):
@@ -60,3 +60,14 @@ def test_with_few_periods_the_penalty_is_the_best_when_each_is_left_out_in_turn(
 
     assert diagnostics["lambda"] == min(erm.PENALTIES, key=loss)
     assert diagnostics["notes"] == ["12 periods are few for 8 series, so lambda is auto."]
+
+
+def test_rounding_of_base_forecasts_that_always_nearly_added_up_is_not_magnified():
+    rng = np.random.default_rng(0)
+    history = history_of(["s"], {name: 300 + 10 * rng.normal(size=60).cumsum() for name in "abcd"})
+    fit = hts_core.fit_base(history, "s", 1, "naive")
+    residuals = fit.residuals.assign(residual=fit.residuals.residual + 1e-4 * rng.normal(size=len(fit.residuals)))
+    base = fit.forecasts.assign(forecast=fit.forecasts.forecast.round(-1))
+    found = hts_core.reconcile(base, "s", "erm", residuals=residuals, history=history)
+    np.testing.assert_allclose(found.forecasts.forecast, fit.forecasts.forecast, rtol=0.1)
+    assert "so lambda is auto" in found.diagnostics["notes"][0]

@@ -117,3 +117,15 @@ def test_under_a_logarithm_paths_are_skewed_add_up_and_keep_the_correlation_acro
     # After nine steps the logarithm has a deviation of 0.45, and such a lognormal a skewness of 1.5.
     assert 1 < skew(total) < 2.2
     assert np.corrcoef(np.log([leaves[0], leaves[-1]]))[0, 1] == pytest.approx(0.81, abs=0.1)
+
+
+@pytest.mark.parametrize("model", ["ses", "naive"])
+def test_paths_that_a_logarithm_keeps_positive_stay_so_when_they_are_made_to_add_up(model):
+    rng = np.random.default_rng(0)
+    history = history_of(["s"], {name: 100 * np.exp(0.5 * rng.normal(size=96)) for name in "abc"})
+    settings = {"models": [{model: {"transform": "log"}}], "methods": "bottom_up", "nonnegative": False}
+    total, *leaves = (
+        paths_of(history, "s", 3, 2000, **settings).paths.value.to_numpy().reshape(2000, 4, 3).swapaxes(0, 1)
+    )
+    assert np.min(leaves) > 0
+    np.testing.assert_allclose(total, np.sum(leaves, axis=0))

@@ -8,7 +8,8 @@ import pytest
 from markdown_it import MarkdownIt
 from PIL import Image
 
-from tasks.report import artifact, page
+from tasks import prefect_tasks
+from tasks.report import page
 from tasks.report.summary import summary
 from tests.hts_core.samples import history_of, noisy
 from tests.tasks.report.reading import HOSTILE, QUICK, run_on
@@ -39,9 +40,9 @@ def test_labels_stay_text_in_the_summary(tmp_path, monkeypatch):
 
 def test_prefect_gets_the_summary_under_a_key_that_it_allows(hostile_run, monkeypatch):
     sent = []
-    monkeypatch.setattr(artifact, "create_markdown_artifact", lambda *given: sent.append(given))
+    monkeypatch.setattr(prefect_tasks, "create_markdown_artifact", lambda *given: sent.append(given))
     monkeypatch.setattr(hostile_run, "spec", hostile_run.spec.model_copy(update={"name": "Sales_2024.Q1"}))
-    with artifact.summary_in_prefect(hostile_run, hostile_run.results["publish"]):
+    with prefect_tasks.summary_in_prefect(hostile_run, hostile_run.results["publish"]):
         pass
     [(markdown, key, _)] = sent
     assert key == "forecast-sales-2024-q1"
@@ -57,9 +58,9 @@ def test_a_run_neither_waits_for_a_summary_that_is_stuck_nor_fails_with_it(hosti
         released.wait(60)
         raise OSError("no answer")
 
-    monkeypatch.setattr(artifact, "create_markdown_artifact", stuck)
-    monkeypatch.setattr(artifact, "_PATIENCE_SECONDS", 0.3)
-    with artifact.summary_in_prefect(hostile_run, hostile_run.results["publish"]):
+    monkeypatch.setattr(prefect_tasks, "create_markdown_artifact", stuck)
+    monkeypatch.setattr(prefect_tasks, "_PATIENCE_SECONDS", 0.3)
+    with prefect_tasks.summary_in_prefect(hostile_run, hostile_run.results["publish"]):
         pass
     assert senders[0].is_alive()
     released.set()
