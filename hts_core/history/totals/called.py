@@ -25,9 +25,12 @@ def without_total_affixes(labels: pd.DataFrame) -> pd.DataFrame:
 
 
 def evident_totals(
-    labels: pd.DataFrame, values: Matrix, called: pd.DataFrame, findings: Findings
+    labels: pd.DataFrame, values: Matrix, called: pd.DataFrame, findings: Findings, takes_larger: bool
 ) -> tuple[pd.DataFrame, Mask]:
-    """Of the labels `called` a total, those that are one; and the series that are only one part of such a total."""
+    """Of the labels `called` a total, those that are one; and the series that are only one part of such a total.
+
+    If it `takes_larger` ones, a plain "Total" may be any distance above its parts.
+    """
     called, lone_parts = called.copy(), np.zeros(len(labels), dtype=bool)
     for key in labels.columns[called.any()]:
         rows, own = np.flatnonzero(called[key]), labels[key]
@@ -52,7 +55,7 @@ def evident_totals(
         found = by_label.agg({"distance": "median", "is_above": "all", "is_largest": "all"})
         is_grand = says(found.index.to_series(), GRAND_TOTAL)
         is_far = found["distance"] > _NEAR
-        is_total = ~is_far | (found["is_above"] & is_grand)
+        is_total = ~is_far | (found["is_above"] & is_grand & takes_larger)
         called[key] = own.isin(found.index[is_total])
         if (is_far & is_total).any() and own[beside].nunique() == 1:
             lone_parts |= beside & np.isin(contexts(labels, key), contexts(labels, key)[called[key]])

@@ -62,13 +62,17 @@ class Marks:
     def blanked(self) -> pd.DataFrame:
         return self.labels.mask(self.stated | self.found, "")
 
-    def by_words(self) -> None:
+    def by_words(self, takes_larger: bool) -> None:
         """Judge the labels that are called a total and that the search has not explained."""
         called = self.called & ~self.found
         rows = np.flatnonzero(self.kept & (called.any(axis=1) | ~self.found.any(axis=1)).to_numpy())
         if called.iloc[rows].to_numpy().any():
             evident, lone = evident_totals(
-                self.labels.mask(self.found, "").iloc[rows], self.values[rows], called.iloc[rows], self.findings
+                self.labels.mask(self.found, "").iloc[rows],
+                self.values[rows],
+                called.iloc[rows],
+                self.findings,
+                takes_larger,
             )
             for key in self.labels.columns:
                 self.stated[key] |= self.labels[key].isin(self.labels[key].iloc[rows][evident[key]])
@@ -88,7 +92,7 @@ class Marks:
             roles = find_roles(self._key(key, rows, partial[key] | flags[key]), blocks, self.findings)
             self._apply(key, rows, roles)
             unexplained += [] if roles.is_sum.any() else [key]
-        self.by_words()
+        self.by_words(takes_larger=True)
         for key in keys:
             self._nonparts(key, partial[key], flags[key])
         # A total whose other labels are its own, as when it has a code, shows only in sums over those.

@@ -44,7 +44,7 @@ def separate_totals(labels: pd.DataFrame, values: Matrix, rules: TotalRules) -> 
     if rules.searches and (is_open or rules.total_labels):
         marks.by_numbers(rules.calendar.season)
     else:
-        marks.by_words()
+        marks.by_words(takes_larger=False)
     findings, meant = marks.findings, _with_groups(marks, marks.blanked)
     leaf = finest(meant, marks.kept)
     # Where a sum that was found has no parts, it stays the series that it was.
