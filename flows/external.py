@@ -41,10 +41,12 @@ def reconcile_files(
         if settings := file_settings(options.get(name)):
             _, options[name] = read_side_table(name, settings, keys)
     notes: list[str] = []
+    warnings: list[str] = []
 
     def read(path: str, measure: str) -> pd.DataFrame:
         tables = [(file, read_table(file, layout, keys=keys, measure=measure)) for file in local_files(path)]
         notes.extend(f"{file.name}: {note}" for file, table in tables for note in table.notes)
+        warnings.extend(f"{file.name}: {warning}" for file, table in tables for warning in table.warnings)
         frame = pd.concat([table.frame for _, table in tables], ignore_index=True)
         # Past forecasts may stand in for residuals, and must then keep their name to be scored.
         is_past = measure == "residual" and str(tables[0][1].chosen.get("value")).strip().lower() == "forecast"
@@ -68,7 +70,8 @@ def reconcile_files(
         history=read(history, "value") if history else None,
         **options,
     )
-    return replace(result, diagnostics={**result.diagnostics, "notes": notes + result.diagnostics["notes"]})
+    diagnostics = {**result.diagnostics, "notes": [*notes, *result.notes]}
+    return replace(result, diagnostics=diagnostics, warnings=(*warnings, *result.warnings))
 
 
 def _with_uncertainty(forecasts: pd.DataFrame, path: str, layout: Layout, keys: Sequence[str]) -> pd.DataFrame:

@@ -4,11 +4,16 @@ import json
 import os
 import re
 import textwrap
+from collections.abc import Sequence
 from pathlib import Path
+from typing import Any
 
 from data_lake.storage import write_file
-from hts_core.errors import InputError
-from hts_core.pipeline import METHODS, MODELS, Structure, make_plan, prepare
+from data_lake.table import RawFile, Table
+from hts_core.errors import InputError, Question
+from hts_core.pipeline import METHODS, MODELS, History, make_plan, prepare, propose
+from tasks.errors import BAD_INPUT
+from tasks.questions import answered, read_source, refusal
 from tasks.spec import SPEC_VERSION, Spec
 from tasks.workspace import Workspace
 
@@ -26,7 +31,11 @@ structure: {structure}
 # Periods to forecast.
 horizon: {horizon}
 
-# An absent value is filled in (interpolate), skipped by the models (missing), or means zero (zero).
+# Gather the rows into daily, weekly, monthly, quarterly or yearly periods; null keeps their own dates.
+frequency: {frequency}
+
+# An absent value means zero (zero), is filled in (interpolate), or is skipped by the models (missing).
+# auto tells from the data whether it is zero or a gap.
 missing: {missing}
 {others}
 # By default a blend of five models is published. Of those that you name, the first is, unless the
@@ -48,16 +57,15 @@ missing: {missing}
 # For `htsflow schedule`: this one is 06:00 on the 5th of each month.
 # schedule: {{cron: "0 6 5 * *", timezone: UTC}}
 """
-_IN_TEMPLATE = {"version", "name", "source", "structure", "horizon", "missing"}
+_IN_TEMPLATE = {"version", "name", "source", "structure", "horizon", "frequency", "missing"}
 
 
-def write_starter(spec: Spec, target: Path, workspace: Workspace, force: bool) -> list[str]:
-    """Read the data as a run would, write the spec, and return what was chosen."""
+def write_starter(spec: Spec, target: Path, workspace: Workspace, force: bool) -> tuple[list[str], list[str]]:
+    """Read the data as a run would and write the spec. Returns the warnings, and what was chosen."""
     if target.exists() and not force:
         raise InputError(f"{target} exists already. Name another file with --out, or write over it with --force.")
     source = spec.open_source()
-    table = source.parse(source.fetch(workspace.downloads), Structure.parse(spec.structure).keys)
-    history = prepare(table.frame, spec)
+    spec, table, history, proposal = _read(spec, source.fetch(workspace.downloads))
     calendar, hierarchy = history.calendar, history.hierarchy
     summary = (
         f"{len(hierarchy.leaves):,} series, {len(hierarchy):,} nodes with their sums; {calendar.frequency}, "
@@ -74,6 +82,7 @@ def write_starter(spec: Spec, target: Path, workspace: Workspace, force: bool) -
         source="\n".join(f"  {key}: {_written(value)}" for key, value in settings.items()),
         structure=_written(str(hierarchy.structure.without_groups(table.frame.columns))),
         horizon=make_plan(history, spec).horizon.periods,
+        frequency=_written(spec.frequency),
         missing=spec.missing,
         others="".join(f"{key}: {_written(value)}\n" for key, value in others.items()),
         models=_comment(f"Models: {', '.join(MODELS.entries)}."),
@@ -81,7 +90,35 @@ def write_starter(spec: Spec, target: Path, workspace: Workspace, force: bool) -
     )
     write_file(target, text.encode())
     columns = ", ".join(f"{key} = {_written(value)}" for key, value in table.chosen.items())
-    return [*([f"Read with {columns}."] if columns else []), *table.notes, *history.notes, summary]
+    proposed = " and ".join(f"{key}: {_written(value)}" for key, value in proposal.items())
+    chosen = [f"Read with {columns}."] * bool(columns) + [f"The table is a ledger. Proposed {proposed}."] * bool(
+        proposal
+    )
+    return [*table.warnings, *history.warnings], [*chosen, *table.notes, *history.notes, summary]
+
+
+def _read(spec: Spec, files: Sequence[RawFile]) -> tuple[Spec, Table, History, dict[str, Any]]:
+    """With what is proposed for a ledger, which the spec then has too."""
+    proposal = _proposal(spec, files)
+    spec = answered(spec, proposal)
+    first: Exception | Sequence[Question]
+    try:
+        table = read_source(spec, files)
+        history = prepare(table.frame, spec)
+        if not (first := history.questions):
+            return spec, table, history, proposal
+    except BAD_INPUT as error:
+        first = error
+    raise refusal(spec, lambda trial: read_source(trial, files).frame, first)
+
+
+def _proposal(spec: Spec, files: Sequence[RawFile]) -> dict[str, Any]:
+    """Whatever stands in its way is met again, and told, when the table is read."""
+    try:
+        # With any frequency, the reader sums a ledger's rows of one date.
+        return propose(read_source(answered(spec, {"frequency": spec.frequency or "daily"}), files).frame, spec)
+    except BAD_INPUT:
+        return {}
 
 
 def _nearby(path: str, folder: Path) -> str:

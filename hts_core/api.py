@@ -18,20 +18,21 @@ from hts_core.evaluation.selection import Decision
 from hts_core.frames.base_forecasts import BASE_TABLE, read_forecasts, read_std, with_found_groups
 from hts_core.frames.bounds import bounds_at, read_bounds, unused_notes
 from hts_core.frames.covariance import read_covariance
+from hts_core.frames.foreign import as_history, as_pandas
 from hts_core.frames.history import prepare, read_history, read_matching
 from hts_core.frames.output import horizon_table, limit_columns, long_table
 from hts_core.frames.past_forecasts import read_backtest
 from hts_core.frames.rows import has_spans, require_columns
 from hts_core.frames.spans import read_spans
-from hts_core.history import BacktestIndex
+from hts_core.history import BacktestIndex, History, outlier_notes
 from hts_core.pipeline import check_settings
 from hts_core.pipeline.combine import combine_candidates
 from hts_core.pipeline.distributions import distributions_of
 from hts_core.pipeline.executor import InMemory
 from hts_core.pipeline.external import limits_around, problem_of, solve_given
-from hts_core.pipeline.fit import fit_models, fit_notes, models_table
+from hts_core.pipeline.fit import BaseFits, fit_models, fit_notes, models_table
 from hts_core.pipeline.outcome import diagnostics_of, residuals_table, tables_of
-from hts_core.pipeline.plan import make_plan
+from hts_core.pipeline.plan import Plan, make_plan
 from hts_core.pipeline.reconcile import reconcile_fits
 from hts_core.pipeline.score import score_candidates
 from hts_core.registry import METHODS, MODELS, Named, check_covariance_is_used
@@ -59,7 +60,8 @@ _MEANINGS = {
     "aggregation": "Your own aggregation matrix, in place of the sums that the structure implies.",
     "until": 'Use the history up to this date, such as "2024-12".',
     "season": "The periods in a season. By default that of the frequency, such as 12 for months.",
-    "missing": 'An absent value is filled in ("interpolate"), skipped by the models ("missing"), or "zero".',
+    "frequency": 'Gather finer rows into "daily", "weekly", "monthly", "quarterly" or "yearly" periods.',
+    "missing": 'An absent value is "zero", filled in ("interpolate") or skipped ("missing"). "auto" chooses.',
     "closed_after": "The periods without a value after which a series has closed. By default 3, or a week if more.",
     "total_labels": 'The labels that mark totals among the rows. By default ones such as "Total" are recognised.',
     "subtotal_tolerance": "How far a total may be from the sum of its parts, as a share; None for any distance.",
@@ -81,8 +83,13 @@ def _settings(section: type[Validated], arguments: Mapping[str, Any], /, **more:
         name for name in ("models", "methods", "uncertainty", "regressor_aggregation") if arguments.get(name) is None
     }
     return validated(
-        section, {name: arguments[name] for name in section.model_fields.keys() & arguments.keys() - unset} | more
+        section,
+        {name: as_pandas(arguments[name]) for name in section.model_fields.keys() & arguments.keys() - unset} | more,
     )
+
+
+def _notes(past: History, plan: Plan, settings: Settings, fits: BaseFits) -> tuple[str, ...]:
+    return (*past.notes, *outlier_notes(past), *plan.notes, *fit_notes(past, plan, settings, fits))
 
 
 @dataclass(frozen=True, eq=False)
@@ -90,6 +97,7 @@ class Forecast:
     """What a run publishes. `candidates` holds every model and method; `diagnostics` are the published one's.
 
     `decision` says which that is and why. `paths` is None unless `uncertainty.paths` asks for some.
+    `notes` say what was done, and `warnings` why the forecast may be wrong.
     """
 
     forecasts: pd.DataFrame
@@ -102,6 +110,7 @@ class Forecast:
     accuracy_by_series: pd.DataFrame
     significance: pd.DataFrame
     paths: pd.DataFrame | None = None
+    warnings: tuple[str, ...] = ()
 
 
 @_explained
@@ -127,7 +136,8 @@ def forecast(
     aggregation: Table | None = None,
     until: str | None = None,
     season: int | None = None,
-    missing: str = "interpolate",
+    frequency: str | None = None,
+    missing: str = "auto",
     closed_after: int | None = None,
     total_labels: Sequence[str] | None = None,
     subtotal_tolerance: float | None = 0.02,
@@ -148,7 +158,7 @@ def forecast(
         misspelt: Any other keyword raises `InputError`, with the nearest right one.
     """
     settings = _settings(Settings, locals(), **misspelt)
-    past = prepare(history, settings)
+    past = prepare(as_history(history), settings)
     plan = make_plan(past, settings)
     executor = InMemory(past, check_settings(lambda: past, plan, settings))
     fits = fit_models(past, plan, settings, executor)
@@ -160,7 +170,8 @@ def forecast(
     return Forecast(
         models=models_table(past, plan, settings, fits),
         diagnostics=diagnostics,
-        notes=(*past.notes, *plan.notes, *fit_notes(past, plan, settings, fits), *diagnostics["notes"]),
+        notes=(*_notes(past, plan, settings, fits), *diagnostics["notes"]),
+        warnings=past.doubts,
         decision=combination.decision,
         **tables_of(past, plan, settings, combination, distributions),
         **scores.tables,
@@ -179,6 +190,7 @@ class BaseForecasts:
     models: pd.DataFrame
     notes: tuple[str, ...]
     variances: pd.DataFrame
+    warnings: tuple[str, ...] = ()
 
 
 @_explained
@@ -195,7 +207,8 @@ def fit_base(
     aggregation: Table | None = None,
     until: str | None = None,
     season: int | None = None,
-    missing: str = "interpolate",
+    frequency: str | None = None,
+    missing: str = "auto",
     closed_after: int | None = None,
     total_labels: Sequence[str] | None = None,
     subtotal_tolerance: float | None = 0.02,
@@ -211,9 +224,9 @@ def fit_base(
         options: The model's, such as `form` or `transform`.
     """
     settings = _settings(Settings, locals(), models=[MODELS.choose(model, **options).named], backtest=0)
-    require_columns(history, "history", ["date"])
+    require_columns(history := as_history(history), "history", ["date"])
     # With a row for each date there is one series, whatever other columns the table has.
-    past = (read_history if history["date"].is_unique else prepare)(history, settings)
+    past = (read_history if history["date"].is_unique and not frequency else prepare)(history, settings)
     plan = make_plan(past, settings)
     fits = fit_models(past, plan, settings, InMemory(past, check_settings(lambda: past, plan, settings)))
     [label], columns = settings.labels("model"), plan.horizon
@@ -223,8 +236,9 @@ def fit_base(
         horizon_table(past, columns, {"forecast": forecasts[:, columns.in_whole]}),
         residuals_table(past, joined),
         models_table(past, plan, settings, fits),
-        (*past.notes, *plan.notes, *fit_notes(past, plan, settings, fits)),
+        _notes(past, plan, settings, fits),
         horizon_table(past, columns, {"variance": joined.variances()[:, columns.in_whole]}),
+        past.doubts,
     )
 
 
@@ -234,6 +248,11 @@ class Reconciled:
 
     forecasts: pd.DataFrame
     diagnostics: dict[str, Any]
+    warnings: tuple[str, ...] = ()
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        return tuple(self.diagnostics["notes"])
 
 
 @_explained
@@ -253,7 +272,8 @@ def reconcile(
     aggregation: Table | None = None,
     until: str | None = None,
     season: int | None = None,
-    missing: str = "interpolate",
+    frequency: str | None = None,
+    missing: str = "auto",
     closed_after: int | None = None,
     total_labels: Sequence[str] | None = None,
     subtotal_tolerance: float | None = 0.02,
@@ -273,6 +293,7 @@ def reconcile(
         options: The method's, such as `weights`.
     """
     arguments = locals()
+    forecasts, residuals, history = as_pandas(forecasts), as_pandas(residuals), as_history(history)
     rules, is_mean = _settings(HistoryRules, arguments), _settings(TemporalSettings, arguments).is_mean
     coverages = _settings(UncertaintySettings, arguments).intervals
     choice, keys = METHODS.choose(method, **options), Structure.parse(rules.structure).keys
@@ -300,6 +321,7 @@ def reconcile(
     return Reconciled(
         long_table(hierarchy.labels, dates, {"forecast": coherent.forecasts, **limit_columns(limits)}, spans),
         {**coherent.diagnostics, "notes": notes},
+        given.warnings,
     )
 
 
@@ -314,7 +336,8 @@ def evaluate(
     aggregation: Table | None = None,
     until: str | None = None,
     season: int | None = None,
-    missing: str = "interpolate",
+    frequency: str | None = None,
+    missing: str = "auto",
     closed_after: int | None = None,
     total_labels: Sequence[str] | None = None,
     subtotal_tolerance: float | None = 0.02,
@@ -331,7 +354,8 @@ def evaluate(
     """
     if temporal_aggregation not in ("sum", "mean"):
         raise InputError(f'temporal_aggregation is "sum" or "mean"; got {temporal_aggregation!r}.')
-    read = partial(prepare, history, _settings(HistoryRules, locals(), **misspelt))
+    read = partial(prepare, as_history(history), _settings(HistoryRules, locals(), **misspelt))
+    forecasts, base = as_pandas(forecasts), as_pandas(base)
     past, given = read_matching(read, partial(read_backtest, forecasts, base, is_mean=temporal_aggregation == "mean"))
     index = BacktestIndex(given.origins, given.horizon)
     unknown = np.broadcast_to(np.nan, next(iter(given.forecasts.values())).shape)
@@ -347,4 +371,5 @@ def evaluate(
         kept(found.by_series, found.by_series["mae"].notna()),
         kept(found.significance, found.significance["series"] > 0),
         (*past.notes, *given.notes),
+        past.doubts,
     )

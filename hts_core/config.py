@@ -33,7 +33,15 @@ class Section(BaseModel):
     model_config = ConfigDict(extra="forbid", frozen=True)
 
 
-class HistoryRules(BaseModel):
+class OverTime(BaseModel):
+    temporal_aggregation: Literal["sum", "mean"] = "sum"
+
+    @property
+    def is_mean(self) -> bool:
+        return self.temporal_aggregation == "mean"
+
+
+class HistoryRules(OverTime):
     """How to read a history. Each field is a key of the spec and an argument of the Python functions."""
 
     model_config = ConfigDict(extra="forbid", frozen=True, coerce_numbers_to_str=True)
@@ -42,7 +50,8 @@ class HistoryRules(BaseModel):
     aggregation: Any = None
     until: str | None = None
     season: PositiveInt | None = None
-    missing: Literal["interpolate", "missing", "zero"] = "interpolate"
+    frequency: Literal["daily", "weekly", "monthly", "quarterly", "yearly"] | None = None
+    missing: Literal["auto", "interpolate", "missing", "zero"] = "auto"
     closed_after: PositiveInt | None = None
     total_labels: tuple[str, ...] | None = None
     subtotal_tolerance: Annotated[NonNegativeFloat, Field(allow_inf_nan=False)] | None = 0.02
@@ -73,13 +82,8 @@ class ModelSettings(BaseModel):
         return MODELS.distinct(value)
 
 
-class TemporalSettings(BaseModel):
+class TemporalSettings(OverTime):
     temporal: tuple[int, ...] | Literal["auto"] | None = None
-    temporal_aggregation: Literal["sum", "mean"] = "sum"
-
-    @property
-    def is_mean(self) -> bool:
-        return self.temporal_aggregation == "mean"
 
     def spans(self, season: int) -> tuple[int, ...]:
         """From the longest down to 1. `auto` is every divisor of the season."""

@@ -5,9 +5,18 @@ from dataclasses import dataclass
 from difflib import get_close_matches
 from typing import Any
 
+_ROOM = 160
+
 
 class InputError(ValueError):
-    """A table or a setting is wrong. The message says what was expected, what came and what to do."""
+    """A table or a setting is wrong. The message says what was expected, what came and what to do.
+
+    `answer` has the likeliest settings that settle it, by dotted key of the spec.
+    """
+
+    def __init__(self, *args: object, answer: Mapping[str, Any] | None = None) -> None:
+        super().__init__(*args)
+        self.answer = answer
 
 
 class SolverError(RuntimeError):
@@ -39,7 +48,9 @@ def did_you_mean(name: str, known: Iterable[str]) -> str:
 
 
 def some(names: Sequence[str], total: int) -> str:
-    """List the first few `names` of `total` things."""
+    """List the first few `names` of `total` things, as far as a short message has room."""
+    while len(names) > 1 and sum(map(len, names)) > _ROOM:
+        names = names[:-1]
     rest = total - len(names)
     return "; ".join(names) + (f"; and {rest:,} more" if rest > 0 else "")
 

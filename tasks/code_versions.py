@@ -22,7 +22,7 @@ _MODELS = ("hts_core.pipeline.jobs", "hts_core.models", "tasks.executor", "tasks
 _METHODS = ("hts_core.reconciliation", "hts_core.temporal")
 _EVALUATION = ("hts_core.pipeline.distributions", "hts_core.pipeline.score", "hts_core.pipeline.outcome")
 _CODE = {
-    "ingest": ("data_lake",),
+    "ingest": ("data_lake", "tasks.questions"),
     "check": (*_HISTORY, "hts_core.pipeline.plan", "hts_core.history"),
     "batch": _MODELS,
     "fit": (*_HISTORY, *_MODELS, "hts_core.pipeline.fit"),

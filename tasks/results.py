@@ -37,7 +37,10 @@ class Ingested(Stored):
 
 
 class Checked(Result):
-    """`rules` are the settings for reading the history, as JSON, and `end` is when its last period ends."""
+    """`rules` are the settings for reading the history, as JSON, and `end` is when its last period ends.
+
+    `last_whole` is the `until` that would leave that period out.
+    """
 
     vintage: str
     rules: str
@@ -47,6 +50,7 @@ class Checked(Result):
     frequency: str
     first_date: str
     last_date: str
+    last_whole: str
     end: str
     period_days: int
     changes: Changes

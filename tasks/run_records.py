@@ -59,8 +59,8 @@ class RunRecord(BaseModel):
     reason: str | None = None
     files: dict[str, str] = {}
     published: bool = False
-    notes: list[str] = []
     warnings: list[str] = []
+    notes: list[str] = []
     diagnostics: dict[str, Any] = {}
     mlflow_run_id: str | None = None
     prefect_flow_run_id: str | None = None

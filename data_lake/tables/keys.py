@@ -14,6 +14,8 @@ from data_lake.tables.groups import count_groups
 from data_lake.tables.reading import Reading, few, quoted
 from data_lake.tables.words import fold, is_identifier, is_remark, names_series_id
 
+# A ledger has a row for less than this share of its series' dates.
+_LEDGER = 0.1
 Codes = dict[Column, np.ndarray]
 
 
@@ -109,6 +111,9 @@ def _unneeded(
         else:
             reasons[column] = "it changes within a series"
         active, all_series, all_observations = others, left_series, left_observations
+    # In a ledger a few columns tell the rows apart by chance, and any of the others may be the one to sum by.
+    if reading.is_history and not reading.keys and all_observations < _LEDGER * all_series * periods:
+        reasons = {}
     for column in describing:
         if not _is_level(column, active, column.name in coded, reading):
             reasons[column] = "it is not needed to tell series apart"

@@ -6,7 +6,15 @@ from typing import Annotated
 
 import typer
 
-from flows.cli.options import AcceptRevision, Assignments, LakeOption, Source, StructureOption, WorkspaceOption
+from flows.cli.options import (
+    AcceptRevision,
+    Assignments,
+    FrequencyOption,
+    LakeOption,
+    Source,
+    StructureOption,
+    WorkspaceOption,
+)
 from tasks.workspace import Workspace
 
 
@@ -16,6 +24,7 @@ def init(
         Path | None, typer.Option(metavar="FILE", help="The spec to write. By default NAME.yaml in this folder.")
     ] = None,
     structure: StructureOption = None,
+    frequency: FrequencyOption = None,
     assignments: Assignments = None,
     force: Annotated[bool, typer.Option("--force", help="Write over an existing spec.")] = False,
     workspace: WorkspaceOption = None,
@@ -28,9 +37,12 @@ def init(
     from flows.specs import load_spec
     from flows.starter import write_starter
 
-    spec = load_spec(file, {"structure": structure}, assignments or ())
+    spec = load_spec(file, {"structure": structure, "frequency": frequency}, assignments or ())
     target = out or Path(f"{spec.name}.yaml")
-    for line in write_starter(spec, target, Workspace.locate(workspace), force):
+    warnings, chosen = write_starter(spec, target, Workspace.locate(workspace), force)
+    for warning in warnings:
+        say(f"Warning: {warning}", "yellow")
+    for line in chosen:
         say(line)
     say(f"Wrote {target}. Next: htsflow run {shlex.quote(str(target))}", "bold")
 
@@ -38,6 +50,7 @@ def init(
 def ingest(
     source: Source,
     structure: StructureOption = None,
+    frequency: FrequencyOption = None,
     accept_revision: AcceptRevision = False,
     assignments: Assignments = None,
     workspace: WorkspaceOption = None,
@@ -49,7 +62,7 @@ def ingest(
     from tasks.run_records import RunRecord
     from tasks.stages import check, ingest
 
-    record = RunRecord.new(load_spec(source, {"structure": structure}, assignments or ()))
+    record = RunRecord.new(load_spec(source, {"structure": structure, "frequency": frequency}, assignments or ()))
     run = Run(Workspace.locate(workspace), record, accept_revision=accept_revision)
     with progress_of(run), run.exclusive():
         check.check(run, ingest.ingest(run))

@@ -24,6 +24,12 @@ StructureOption = Annotated[
         help="How series add up: / nests and * crosses, as in state/zone*product. By default it is worked out.",
     ),
 ]
+FrequencyOption = Annotated[
+    str | None,
+    typer.Option(
+        "--frequency", metavar="NAME", help="Gather the rows into daily, weekly, monthly, quarterly or yearly periods."
+    ),
+]
 Assignments = Annotated[
     list[str] | None,
     typer.Option(

@@ -54,16 +54,15 @@ def reconcile(
         "nonnegative": nonnegative,
         "intervals": intervals,
     }
-    result = reconcile_files(base, residuals, history, structure, method, flags, assignments or ())
-    if out:
-        write_table(result.forecasts, out)
-    else:
-        result.forecasts.to_csv(sys.stdout, index=False, lineterminator="\n")
+    switches = [text for text in assignments or () if text.lower() in ("raw_labels=true", "raw_labels=false")]
+    others = [text for text in assignments or () if text not in switches]
+    result = reconcile_files(base, residuals, history, structure, method, flags, others)
+    write_table(result.forecasts, out, raw_labels=bool(switches) and switches[-1].lower().endswith("true"))
     found = [
         f"{key} {value:.4g}" if isinstance(value, float) else f"{key} {value}"
         for key, value in result.diagnostics.items()
         if not isinstance(value, list)
     ]
-    lines = [f"Note: {note}" for note in result.diagnostics["notes"]]
+    lines = [*(f"Warning: {warning}" for warning in result.warnings), *(f"Note: {note}" for note in result.notes)]
     lines.append(f"Reconciled {len(result.forecasts):,} forecasts{f' into {out}' if out else ''}: {', '.join(found)}.")
     print(*lines, sep="\n", file=sys.stdout if out else sys.stderr)

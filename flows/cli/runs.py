@@ -10,6 +10,7 @@ from flows.cli.options import (
     AcceptRevision,
     Assignments,
     FormatOption,
+    FrequencyOption,
     OutFolder,
     RunArgument,
     Source,
@@ -27,6 +28,7 @@ Stage = Literal["ingest", "check", "fit", "reconcile", "evaluate", "publish"]
 def run(
     source: Source,
     structure: StructureOption = None,
+    frequency: FrequencyOption = None,
     horizon: Annotated[int | None, typer.Option(metavar="N", help="Periods to forecast. By default a season.")] = None,
     models: Annotated[
         str | None, typer.Option(metavar="A,B", help="Base models, such as ets,naive. By default a blend of five.")
@@ -76,7 +78,7 @@ def run(
     from tasks.run_records import RunRecord
 
     flags = {"structure": structure, "horizon": horizon, "models": models, "methods": methods}
-    flags |= {"backtest.origins": backtest, "until": until, "vintage": vintage}
+    flags |= {"backtest.origins": backtest, "until": until, "vintage": vintage, "frequency": frequency}
     flags |= {"publish": publish, "intervals": intervals, "temporal": temporal, "format": file_format}
     record = RunRecord.new(load_spec(source, flags, assignments or ()))
     _carry_out(Run(Workspace.locate(workspace), record, accept_revision=accept_revision), out)

@@ -17,6 +17,7 @@ class Scores:
     by_series: pd.DataFrame
     significance: pd.DataFrame
     notes: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
 
     @property
     def tables(self) -> dict[str, pd.DataFrame]:

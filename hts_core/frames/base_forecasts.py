@@ -12,7 +12,7 @@ from hts_core.arrays import Indices, Mask, Matrix
 from hts_core.config import HistoryRules
 from hts_core.errors import InputError
 from hts_core.frames.aggregation import read_aggregation
-from hts_core.frames.history import read_history, read_matching
+from hts_core.frames.history import Search, read_history, read_matching
 from hts_core.frames.output import coverages_in, interval_column
 from hts_core.frames.rows import ORIGIN_COLUMNS, Rows, read_rows, require_columns
 from hts_core.history import Calendar, History, comparable, show_date
@@ -40,6 +40,7 @@ class GivenForecasts:
     spans: Indices | None = None
     in_periods: Callable[[], "GivenForecasts"] | None = None
     is_unrelated: bool = False
+    warnings: tuple[str, ...] = ()
 
 
 def read_forecasts(
@@ -57,7 +58,7 @@ def read_forecasts(
         )
     past = values = errors = past_forecasts = None
     if history is not None:
-        past = history_with_nodes(hierarchy, history, rules)
+        past = history_with_nodes(hierarchy, history, rules, rows.dates)
         values, notes = values_before(past, rows.dates[0]), list(past.notes)
     if residuals is not None:
         errors, dates = _residuals(residuals, hierarchy, past)
@@ -68,7 +69,8 @@ def read_forecasts(
         if past is not None and values is not None:
             past_forecasts = partial(_past_forecasts, values, errors, dates, past.calendar)
     horizon = Horizon(len(rows.dates))
-    return GivenForecasts(hierarchy, horizon, rows.dates, forecasts, tuple(notes), errors, values, past_forecasts)
+    given = GivenForecasts(hierarchy, horizon, rows.dates, forecasts, tuple(notes), errors, values, past_forecasts)
+    return replace(given, warnings=past.doubts) if past else given
 
 
 def read_std(base: pd.DataFrame, hierarchy: Hierarchy) -> Matrix:
@@ -104,13 +106,22 @@ def with_found_groups(structure: Structure, base: pd.DataFrame) -> Structure:
     return structure.with_groups(found)
 
 
-def history_with_nodes(hierarchy: Hierarchy, table: pd.DataFrame, rules: HistoryRules) -> History:
+def history_with_nodes(
+    hierarchy: Hierarchy, table: pd.DataFrame, rules: HistoryRules, dates: pd.DatetimeIndex
+) -> History:
     def match(history: History) -> None:
         if history.hierarchy.structure != hierarchy.structure:
             raise InputError(f'The history has the structure "{history.hierarchy.structure}", and the forecasts not.')
         check_same_nodes(hierarchy, history.hierarchy.labels, "history")
 
-    return read_matching(partial(read_history, table, rules), match)[0]
+    def read(search: Search) -> History:
+        """Periods that are not whole stay if the forecasts start after them."""
+        history = read_history(table, rules, search)
+        if search.ends and comparable(history.calendar.dates(history.periods, 1)) < comparable(dates[:1]):
+            return read_history(table, rules, replace(search, ends=False))
+        return history
+
+    return read_matching(read, match)[0]
 
 
 def positions(hierarchy: Hierarchy, base: Rows) -> Indices:

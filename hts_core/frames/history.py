@@ -1,8 +1,8 @@
 """From a history table to a `History`."""
 
-from collections.abc import Callable
-from dataclasses import replace
-from functools import partial
+from collections.abc import Callable, Collection
+from dataclasses import dataclass, replace
+from itertools import product
 from typing import TypeVar
 
 import numpy as np
@@ -12,6 +12,10 @@ from hts_core.arrays import Matrix, Sparse
 from hts_core.config import HistoryRules
 from hts_core.errors import InputError
 from hts_core.frames.aggregation import read_aggregation
+from hts_core.frames.gaps import Gaps
+from hts_core.frames.gathering import own_calendar
+from hts_core.frames.ledgers import is_sparse, ledger_question, propose, summed_over
+from hts_core.frames.periods import read_periods
 from hts_core.frames.rows import Rows, other_keys, read_rows, require_columns
 from hts_core.history import (
     Calendar,
@@ -22,12 +26,10 @@ from hts_core.history import (
     TotalRules,
     check_sums,
     compare_sums,
-    fill,
-    infer_calendar,
     infer_structure,
     separate_totals,
-    series_extents,
 )
+from hts_core.history.unfinished import joint_fall
 from hts_core.structure import (
     Hierarchy,
     Structure,
@@ -45,29 +47,50 @@ Arranged = tuple[Hierarchy, pd.DataFrame, Matrix, Sparse, Findings]
 """The hierarchy; the labels and values of the series to keep; the matrix that sums them to nodes; and findings."""
 
 
-def prepare(table: pd.DataFrame, rules: HistoryRules, searches: bool = True, nests: bool = True) -> History:
+@dataclass(frozen=True)
+class Search:
+    """Unless it finds `totals`, only labels mark them. Without `groups`, those that are found make no level.
+
+    Without `ends`, periods that are not whole stay in the history.
+    """
+
+    totals: bool = True
+    groups: bool = True
+    ends: bool = True
+
+
+FULL = Search()
+
+
+def prepare(table: pd.DataFrame, rules: HistoryRules, search: Search = FULL) -> History:
     """Read a history, working out the structure if the rules name none."""
     if rules.structure is not None:
-        return read_history(table, rules, searches, nests)
+        return read_history(table, rules, search)
     require_columns(table, "history", ["date", "value"])
+
+    def read(structure: object) -> History:
+        return read_history(table, rules.model_copy(update={"structure": str(structure)}), search)
+
     labels = identify(table, other_keys(table, ()))[1]
+    if question := ledger_question(table, labels, rules):
+        history = read(question.answer["structure"])
+        return replace(history, questions=(question, *history.questions))
     structure, note = infer_structure(labels)
-    history = read_history(table, rules.model_copy(update={"structure": str(structure)}), searches, nests)
+    history = read(structure)
     # The labels of totals can make keys that nest look crossed.
     if len(structure.chains) > 1 and len(history.series) < len(labels):
         again, reason = infer_structure(labels[locate(labels[history.series.columns], history.series) >= 0])
         if len(again.chains) < len(structure.chains) and set(again.keys) == set(structure.keys):
-            history = read_history(table, rules.model_copy(update={"structure": str(again)}), searches, nests)
-            note = reason
+            history, note = read(again), reason
     return replace(history, notes=(note, *history.notes)) if note else history
 
 
-def read_matching(read: Callable[[bool, bool], History], match: Callable[[History], T]) -> tuple[History, T]:
+def read_matching(read: Callable[[Search], History], match: Callable[[History], T]) -> tuple[History, T]:
     """Read a history for forecasts made elsewhere, which may lack its groups, or treat its totals as parts."""
     errors = []
-    for searches, nests in ((True, True), (True, False), (False, False)):
+    for (totals, groups), ends in product([(True, True), (True, False), (False, False)], [True, False]):
         try:
-            history = read(searches, nests)
+            history = read(Search(totals, groups, ends))
             matched = match(history)
         except InputError as error:
             errors.append(error)
@@ -76,59 +99,67 @@ def read_matching(read: Callable[[bool, bool], History], match: Callable[[Histor
             "The forecasts treat as parts some series that the history shows to be totals or no parts, so their "
             "total may be wrong. Leave those out of the forecasts, or set total_labels: [] if they are parts."
         )
-        return (history if searches else replace(history, warnings=(*history.warnings, warning))), matched
+        return (history if totals else replace(history, warnings=(*history.warnings, warning))), matched
     raise errors[0]
 
 
-def read_history(table: pd.DataFrame, rules: HistoryRules, searches: bool = True, nests: bool = True) -> History:
-    """Unless it `searches`, only labels mark totals. Unless it `nests`, groups that are found make no level."""
-    structure = Structure.parse(rules.structure).without_groups(getattr(table, "columns", ()))
-    rows, notes = _rows(table, structure)
-    rows = _until(rows, rules.until) if rules.until else rows
-    rows = _without_empty_ends(rows)
-    calendar, period = infer_calendar(rows.dates)
-    values, filled = rows.to_matrix(period[rows.date]), partial(_filled, rules, calendar)
-    totals = TotalRules(calendar, filled, rules.total_labels, rules.subtotal_tolerance, searches)
-    hierarchy, series, observed, parts, found = (
-        _by_labels(structure, nests, rows.labels, values, totals)
+def read_history(table: pd.DataFrame, rules: HistoryRules, search: Search = FULL) -> History:
+    structure, found = Structure.parse(rules.structure).without_groups(getattr(table, "columns", ())), Findings()
+    rows, is_ledger = _rows(table, structure, rules, found)
+    is_finer = rows.labels.shape[1] > len(structure.keys)
+    try:
+        periods = read_periods(rows, rules, found, may_fill=not is_finer, trims=search.ends)
+    except InputError as error:
+        is_irregular = rules.frequency is None and len(rows.dates) > 10 and not own_calendar(rows.dates)
+        error.answer = propose(table, rules) if is_irregular and "far from" not in str(error) else None
+        raise
+    calendar, gaps = periods.calendar, Gaps(rules, periods, is_ledger)
+    totals = TotalRules(calendar, gaps.filled, rules.total_labels, rules.subtotal_tolerance, search.totals)
+    hierarchy, series, observed, parts, of_totals = (
+        _by_labels(structure, search.groups, periods.labels, periods.values, totals)
         if rules.aggregation is None
-        else _by_matrix(rows.labels, values, calendar, rules)
+        else _by_matrix(periods.labels, periods.values, calendar, rules)
     )
+    season, missing = rules.season or calendar.season, "interpolate" if rules.missing == "auto" else rules.missing
     history = History(
         hierarchy,
         calendar,
-        rules.season or calendar.season,
+        season,
         series,
         observed,
         parts,
-        rules.missing,
-        _closed_after(rules, calendar),
-        warnings=tuple(found.warnings),
-        questions=tuple(found.questions),
+        missing,
+        gaps.closed_after,
+        (*found.notes, *of_totals.notes),
+        (*of_totals.warnings, *found.warnings),
+        tuple(of_totals.questions),
+        is_gathered=rules.frequency is not None,
     )
-    if rules.closed_after is None and rules.missing != "zero":
-        _refuse_mass_closure(history)
-    return replace(history, notes=(*notes, *found.notes, *_incomplete_series(history)))
+    history = gaps.settled(history, is_finer)
+    is_told = periods.is_vouched_for or any("--until" in warning for warning in found.warnings)
+    return history if is_told else replace(history, warnings=(*history.warnings, *_fall_at_the_end(history)))
 
 
-def read_edition(table: pd.DataFrame) -> Edition:
+def read_edition(table: pd.DataFrame, rules: HistoryRules, keys: Collection[str]) -> Edition:
+    """In whole periods, so that the next edition does not seem to revise one. A ledger is summed to `keys`."""
     rows = read_rows(table, "history", other_keys(table, ()), "value")
-    calendar, period = infer_calendar(rows.dates)
-    dates = calendar.dates(0, period[-1] + 1)
+    rows = summed_over(rows, [key for key in rows.labels if key not in keys]) if is_sparse(rows) else rows
+    as_written = rules.model_copy(update={"until": None, "missing": "zero"})
+    periods = read_periods(rows, as_written, Findings())
+    dates = periods.calendar.dates(0, periods.values.shape[1])
     dates = dates if dates.tz is None else dates.tz_convert(None)
-    return Edition(rows.labels, calendar.frequency, dates, rows.to_matrix(period[rows.date]))
+    return Edition(periods.labels, periods.calendar.frequency, dates, periods.values)
 
 
-def _closed_after(rules: HistoryRules, calendar: Calendar) -> int:
-    return rules.closed_after or max(3, calendar.periods_in_a_week)
-
-
-def _filled(rules: HistoryRules, calendar: Calendar, values: Matrix) -> Matrix:
-    """What each series adds to its aggregates, and NaN before it starts."""
-    if rules.missing == "zero":
-        return np.nan_to_num(values)
-    extent = series_extents(values, _closed_after(rules, calendar))
-    return np.where(np.arange(values.shape[1]) < extent.first[:, None], np.nan, fill(values, extent))
+def _fall_at_the_end(history: History) -> list[str]:
+    count, share = joint_fall(history.observed, history.season)
+    if not count:
+        return []
+    last, whole = (history.calendar.name(history.periods - back) for back in (1, 1 + count))
+    return [
+        f"The last period, {last}, may be unfinished: the series fall together, to {share:.0%} of what was to be "
+        f"expected. If it is, give --until {whole}; if the fall is real, --until {last}."
+    ]
 
 
 def _by_labels(structure: Structure, nests: bool, labels: pd.DataFrame, values: Matrix, rules: TotalRules) -> Arranged:
@@ -177,73 +208,17 @@ def _by_matrix(labels: pd.DataFrame, values: Matrix, calendar: Calendar, rules: 
     return hierarchy, series, observed, hierarchy.summing, Findings(notes)
 
 
-def _rows(table: pd.DataFrame, structure: Structure) -> tuple[Rows, list[str]]:
-    rows, notes = read_rows(table, "history", structure.keys, "value"), []
-    others = other_keys(table, structure.keys)
-    if others and rows.has_duplicates():
-        if not structure.keys:
-            raise InputError(
-                f"The history has several series, told apart by {', '.join(map(str, others))}. "
-                f'Say how they add up, for example with the structure "{"/".join(map(str, others))}".'
-            )
-        rows = read_rows(table, "history", [*structure.keys, *others], "value")
-        notes.append(f"Summed over {', '.join(map(str, others))}, which the structure does not name.")
-    return rows, notes
-
-
-def _until(rows: Rows, until: str) -> Rows:
-    """Keep the periods that have started by the end of `until`, and the series that have a row in them."""
-    calendar, period = infer_calendar(rows.dates)
-    starts = calendar.dates(0, period[-1] + 1).tz_localize(None)[period]
-    kept = (starts <= pd.Period(until).end_time)[rows.date]
-    if not kept.any():
-        raise InputError(f"The history starts at {calendar.show(0)}, so nothing is left until {until}.")
-    return rows.where(kept)
-
-
-def _without_empty_ends(rows: Rows) -> Rows:
-    """Dates before the first value and after the last, as in a sheet laid out for the whole year."""
-    with_value = rows.date[~np.isnan(rows.values)]
-    if not len(with_value):
-        raise InputError("The history table has no values.")
-    first, last = with_value.min(), with_value.max()
-    if first == 0 and last == len(rows.dates) - 1:
-        return rows
-    return rows.where((rows.date >= first) & (rows.date <= last))
-
-
-def _refuse_mass_closure(history: History) -> None:
-    """One date typed a few periods ahead would close every other series, and publish zeros for them."""
-    extent = history.extent
-    if extent.closed.any():
-        ends = np.bincount(extent.last[extent.closed])
-        end, going_on = int(ends.argmax()), np.flatnonzero(~extent.closed)
-        if end < history.periods - 1 and ends[end] >= 2 * len(going_on):
-            raise InputError(
-                f"{ends[end]:,} of {len(extent.closed):,} series end at {history.calendar.show(end)}, but the history "
-                f"runs to {history.calendar.show(history.periods - 1)} for {describe_some(history.series, going_on)}. "
-                f"Correct the date if it is mistyped, or set until. If so many have indeed closed, set closed_after."
-            )
-
-
-def _incomplete_series(history: History) -> list[str]:
-    absent = np.isnan(history.observed)
-    if not absent.any():
-        return []
-    if history.missing == "zero":
-        return [f"Took {absent.sum():,} absent values as zero."]
-    extent = history.extent
-    treatment = "interpolated" if history.missing == "interpolate" else "skipped by the models"
-    kinds = {
-        "start late, and are fitted from their first value": extent.first > 0,
-        f"have gaps, which are {treatment} (if an absent row means zero, set missing to zero)": (
-            (extent.gaps > 0) & ~extent.closed
-        ),
-        "lack the latest period, and are forecast across it": (extent.last < history.periods - 1) & ~extent.closed,
-        "have closed, and are forecast as zero": extent.closed,
-    }
-    return [
-        f"{which.sum():,} of {len(which):,} series {what}: {describe_some(history.series, np.flatnonzero(which))}."
-        for what, which in kinds.items()
-        if which.any()
-    ]
+def _rows(table: pd.DataFrame, structure: Structure, rules: HistoryRules, found: Findings) -> tuple[Rows, bool]:
+    """By the structure's keys, and any others that tell rows apart; and whether those showed a ledger."""
+    rows, others = read_rows(table, "history", structure.keys, "value"), other_keys(table, structure.keys)
+    if not others or not rows.has_duplicates():
+        return rows, False
+    rows = read_rows(table, "history", [*structure.keys, *others], "value")
+    is_ledger = is_sparse(rows) and not rules.is_mean
+    if not structure.keys and not is_ledger:
+        raise InputError(
+            f"The history has several series, told apart by {', '.join(map(str, others))}. "
+            f'Say how they add up, for example with the structure "{"/".join(map(str, others))}".'
+        )
+    found.notes.append(f"Summed over {', '.join(map(str, others))}, which the structure does not name.")
+    return summed_over(rows, others) if is_ledger else rows, is_ledger

@@ -1,7 +1,7 @@
 """A table of regressors as arrays for every node, on the history's calendar."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -9,8 +9,10 @@ from scipy import sparse
 
 from hts_core.arrays import Indices, Mask, Matrix, Sparse, Vector, ratio
 from hts_core.errors import InputError, suggest
+from hts_core.frames.gathering import own_calendar
 from hts_core.frames.rows import Rows, key_column, read_rows, require_columns
 from hts_core.history import Calendar, History
+from hts_core.history.unfinished import partial_ends
 from hts_core.structure import Hierarchy, containment, describe, locate
 
 _TABLE = "regressors"
@@ -64,9 +66,12 @@ def _regressor(name: str, rows: Rows, rule: str, history: History, open_leaves: 
         raise InputError(
             f'The regressor "{name}" has no value from {calendar.show(0)} to {calendar.show(periods - 1)}.'
         )
-    rows = rows.where(kept)
+    rows, period = rows.where(kept), period[kept]
+    if history.is_gathered:
+        rows = _gathered(rows, period, calendar, rule)
+        period = rows.date
     labels = rows.labels.reindex(columns=hierarchy.labels.columns, fill_value="").astype("str")
-    values = np.array([_bridged(row, periods) for row in rows.to_matrix(period[kept])])
+    values = np.array([_bridged(row, periods) for row in rows.to_matrix(period)])
 
     source = _finest_cover(labels, hierarchy)
     if (lacking := open_leaves & (source < 0)).any():
@@ -87,6 +92,16 @@ def _regressor(name: str, rows: Rows, rule: str, history: History, open_leaves: 
     return Regressor(values, sparse.csr_array(sources), rule)
 
 
+def _gathered(rows: Rows, period: Indices, calendar: Calendar, rule: str) -> Rows:
+    """A regressor's rule holds over time too. A last period that its rows cover only in part has no sum."""
+    edges, own = calendar.dates(0, int(period.max()) + 2), own_calendar(rows.dates)
+    merged = replace(rows, dates=edges[:-1], date=period).merged(rule == "mean")
+    if rule == "sum" and own and own[0].periods_in_a_week > 1:
+        is_partial = partial_ends(rows.dates.tz_localize(None), edges, "D")[1]
+        return replace(merged, values=np.where(is_partial & (merged.date == period.max()), np.nan, merged.values))
+    return merged
+
+
 def _periods(dates: pd.DatetimeIndex, calendar: Calendar, periods: int) -> Indices:
     """The period that each date falls in, or -1."""
     edges = calendar.dates(0, periods + 1)
@@ -102,7 +117,9 @@ def _periods(dates: pd.DatetimeIndex, calendar: Calendar, periods: int) -> Indic
 def _bridged(values: Vector, periods: int) -> Vector:
     """Straight lines across gaps, and NaN before the first value and after the last."""
     known = np.flatnonzero(~np.isnan(values))
-    return np.interp(np.arange(periods), known, values[known], np.nan, np.nan)
+    return (
+        np.interp(np.arange(periods), known, values[known], np.nan, np.nan) if len(known) else np.full(periods, np.nan)
+    )
 
 
 def _finest_cover(labels: pd.DataFrame, hierarchy: Hierarchy) -> Indices:

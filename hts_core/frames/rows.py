@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from hts_core.arrays import MAX_CELLS, MAX_PERIODS, Indices, Mask, Matrix, Vector
+from hts_core.arrays import MAX_CELLS, MAX_PERIODS, Indices, Mask, Matrix, Vector, ratio
 from hts_core.errors import InputError, suggest
 from hts_core.structure import describe, identify
 
@@ -39,10 +39,21 @@ class Rows:
         cells.sort()
         return bool((cells[1:] == cells[:-1]).any())
 
-    def to_matrix(self, column: Indices | None = None) -> Matrix:
+    @property
+    def empty_cells(self) -> int:
+        return int(np.isnan(self.values).sum())
+
+    def merged(self, is_mean: bool = False) -> "Rows":
+        """One row for each series and date, with the sum or the mean of the numbers that it had."""
+        cell, cells = pd.factorize(self.series.astype(np.int64) * len(self.dates) + self.date)
+        sums, counts = np.bincount(cell, np.nan_to_num(self.values)), np.bincount(cell, ~np.isnan(self.values))
+        values = ratio(np.asarray(sums, dtype=np.float64), counts if is_mean else np.sign(counts))
+        return Rows(self.name, self.labels, self.dates, cells // len(self.dates), cells % len(self.dates), values)
+
+    def to_matrix(self, column: Indices | None = None, width: int = 0) -> Matrix:
         """A row per series and a column per date, or as `column` says for each row. NaN where absent."""
         column = self.date if column is None else column
-        shape = len(self.labels), int(column.max()) + 1
+        shape = len(self.labels), max(width, int(column.max()) + 1)
         if shape[0] * shape[1] > MAX_CELLS:
             raise InputError(
                 f"The {self.name} table has {shape[0]:,} series over {shape[1]:,} periods; "
@@ -118,7 +129,9 @@ def as_table(given: Any, name: str) -> pd.DataFrame:
 
 def require_columns(table: pd.DataFrame, name: str, columns: Sequence[str]) -> None:
     if not isinstance(table, pd.DataFrame):
-        raise InputError(f"The {name} table must be a pandas DataFrame; got {type(table).__name__}.")
+        raise InputError(
+            f"The {name} table must be a pandas DataFrame, or a polars or Arrow table; got {type(table).__name__}."
+        )
     if not table.columns.is_unique:
         raise InputError(f'The {name} table has two columns "{table.columns[table.columns.duplicated()][0]}".')
     for column in columns:

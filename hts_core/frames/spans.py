@@ -24,7 +24,7 @@ from hts_core.frames.base_forecasts import (
     residual_measure,
     values_before,
 )
-from hts_core.frames.history import read_history
+from hts_core.frames.history import Search, read_history
 from hts_core.frames.rows import ORIGIN_COLUMNS, OUR_COLUMNS, Rows, read_rows, require_columns, span_column
 from hts_core.history import Calendar, History, comparable, infer_calendar
 from hts_core.structure import Hierarchy, Horizon, Structure, describe
@@ -64,7 +64,11 @@ def read_spans(
         )
     past = values = errors = None
     if history is not None:
-        past = _history(history, rules, hierarchy, is_unrelated)
+        past = (
+            _unrelated(history, rules, hierarchy)
+            if is_unrelated
+            else history_with_nodes(hierarchy, history, rules, rows.dates)
+        )
         if len({one.frequency.removeprefix("working-") for one in (past.calendar, calendar)}) > 1:
             raise InputError(f"The history is {past.calendar.frequency}, and the shortest span {calendar.frequency}.")
         values, notes = values_before(past, rows.dates[0]), list(past.notes)
@@ -77,6 +81,7 @@ def read_spans(
         return read_forecasts(base[given == unit], own, history, rules)
 
     read = GivenForecasts(hierarchy, horizon, rows.dates[horizon.start], forecasts, tuple(notes), errors, values)
+    read = replace(read, warnings=past.doubts) if past else read
     return replace(read, spans=horizon.span * unit, in_periods=in_periods, is_unrelated=is_unrelated)
 
 
@@ -119,10 +124,9 @@ def _padded(rows: Rows, column: Indices, width: int) -> Matrix:
     return np.pad(values, ((0, 0), (0, width - values.shape[1])), constant_values=np.nan)
 
 
-def _history(table: pd.DataFrame, rules: HistoryRules, hierarchy: Hierarchy, is_unrelated: bool) -> History:
-    if not is_unrelated:
-        return history_with_nodes(hierarchy, table, rules)
-    past = read_history(table, rules.model_copy(update={"structure": str(hierarchy.structure), "total_labels": ()}))
+def _unrelated(table: pd.DataFrame, rules: HistoryRules, hierarchy: Hierarchy) -> History:
+    rules = rules.model_copy(update={"structure": str(hierarchy.structure), "total_labels": ()})
+    past = read_history(table, rules, Search(ends=False))
     leaves = past.hierarchy.leaves
     order = check_same_nodes(hierarchy, past.hierarchy.labels.iloc[leaves], "history")
     return replace(past, hierarchy=hierarchy, parts=past.parts[leaves[order]])

@@ -1,9 +1,10 @@
 """A history as arrays on a regular calendar."""
 
-from hts_core.history.calendar import DAY, Calendar, comparable, infer_calendar, show_date
+from hts_core.history.calendar import DAY, Calendar, calendar_around, comparable, infer_calendar, show_date
 from hts_core.history.changes import Changes, Edition, compare
+from hts_core.history.findings import Findings
 from hts_core.history.inference import infer_structure
 from hts_core.history.origins import BacktestIndex, backtest_origins, refit_groups
 from hts_core.history.outliers import outlier_notes
 from hts_core.history.panel import History, fill, series_extents
-from hts_core.history.totals import Findings, Parts, TotalRules, check_sums, compare_sums, separate_totals
+from hts_core.history.totals import Parts, TotalRules, check_sums, compare_sums, separate_totals

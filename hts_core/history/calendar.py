@@ -57,6 +57,17 @@ class Calendar:
     def periods_in_a_week(self) -> int:
         return {"month": 0, "weekday": 5, "second": WEEK // self.step}[self.unit]
 
+    @property
+    def closed_after(self) -> int:
+        """The periods without a value after which a series has closed, unless the user says otherwise."""
+        return max(3, self.periods_in_a_week)
+
+    def fits_in(self, longer: "Calendar") -> bool:
+        """Whether these periods can be gathered into those."""
+        if self.unit == "month":
+            return longer.unit == "month" and longer.step % self.step == 0 == (self.start.month - 1) % self.step
+        return self.unit == "weekday" or self.step <= longer.step * (28 * DAY if longer.unit == "month" else 1)
+
     def dates(self, first: int, count: int) -> pd.DatetimeIndex:
         """The starts of `count` periods, from period number `first`."""
         offsets = np.arange(first, first + count) * self.step
@@ -77,6 +88,14 @@ class Calendar:
 
     def show(self, period: int) -> str:
         return show_date(self.dates(period, 1)[0])
+
+    def name(self, period: int) -> str:
+        """As `until` takes it."""
+        start = self.dates(period, 1)[0]
+        if self.unit != "month":
+            return start.strftime("%Y-%m-%dT%H:%M" if self.is_intraday else "%Y-%m-%d")
+        by_step = {(12, 0): f"{start.year}", (3, 0): f"{start.year}Q{start.quarter}"}
+        return by_step.get((self.step, (start.month - 1) % self.step), f"{start:%Y-%m}")
 
 
 def show_date(date: pd.Timestamp) -> str:
@@ -102,6 +121,20 @@ def infer_calendar(dates: pd.DatetimeIndex) -> tuple[Calendar, Indices]:
     seconds = clock.as_unit("s").asi8
     calendar, periods = _monthly(clock) if _is_monthly(clock) else _fixed(dates, seconds)
     _check_extent(dates, periods, calendar)
+    return calendar, periods
+
+
+def calendar_around(clock: pd.DatetimeIndex, frequency: str, checks: bool = True) -> tuple[Calendar, Indices]:
+    """The days, weeks from Monday, months, quarters or years that dates on the wall fall in, and the period of each."""
+    [(unit, step)] = [key for key, (name, _) in _FREQUENCIES.items() if name == frequency]
+    # Day 0 was a Thursday.
+    tick, size, shift = ("M", step, 0) if unit == "month" else ("D", step // DAY, 3)
+    numbers = (clock.to_numpy().astype(f"datetime64[{tick}]").astype(np.int64) + shift) // size
+    start = pd.Timestamp(np.array(numbers.min() * size - shift).astype(f"datetime64[{tick}]")[()])
+    calendar, periods = Calendar("month" if unit == "month" else "second", step, start), numbers - numbers.min()
+    distinct, first = np.unique(periods, return_index=True)
+    if checks and len(distinct) > 1:
+        _check_extent(clock[first], distinct, calendar)
     return calendar, periods
 
 
@@ -142,7 +175,7 @@ def _step(dates: pd.DatetimeIndex, ticks: Indices) -> int:
         if on_grid.mean() > 0.75 or step < distances.min():
             raise InputError(
                 f"The dates are not regular: {show_date(dates[np.argmin(on_grid)])} does not fit the spacing "
-                "of the others. Correct it, or sum the rows to one frequency."
+                "of the others. Correct it, or gather the rows into periods with the setting frequency."
             )
     return step
 

@@ -71,7 +71,8 @@ class Window:
 class History:
     """`observed` has a row per series of the table, NaN where it has no value; `parts` sums them to nodes.
 
-    The series are the hierarchy's leaves, or finer where the table has keys that the structure leaves out.
+    The series are the hierarchy's leaves, or finer where the structure leaves out a key whose series have empty cells.
+    It `is_gathered` if `frequency` set its periods, which then gather the rows of regressors too.
     """
 
     hierarchy: Hierarchy
@@ -85,10 +86,16 @@ class History:
     notes: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
     questions: tuple[Question, ...] = ()
+    is_gathered: bool = False
 
     @property
     def periods(self) -> int:
         return self.observed.shape[1]
+
+    @property
+    def doubts(self) -> tuple[str, ...]:
+        """For a caller who cannot be asked, questions are warnings too."""
+        return (*(question.text for question in self.questions), *self.warnings)
 
     @cached_property
     def extent(self) -> SeriesExtent:

@@ -7,6 +7,7 @@ from hts_core.evaluation.monitoring import describe_change, errors_by_step, live
 from hts_core.evaluation.selection import AUTO, Decision
 from hts_core.frames.aggregation import LONG_COLUMNS
 from hts_core.frames.history import prepare, read_edition
+from hts_core.frames.ledgers import propose
 from hts_core.frames.nodes import OTHER
 from hts_core.frames.output import coverages_in, interval_column
 from hts_core.frames.past_forecasts import read_published

@@ -77,7 +77,11 @@ def patterns(labels: pd.DataFrame) -> list[tuple[Mask, Indices]]:
 
 
 def describe(labels: pd.DataFrame, row: int) -> str:
-    named = [f'{key}="{label}"' for key, label in labels.iloc[row].items() if label]
+    named = [
+        f'{key}="{label if len(label) <= 60 else label[:57] + "..."}"'
+        for key, label in labels.iloc[row].items()
+        if label
+    ]
     return ", ".join(named) or "the total"
 
 

@@ -74,15 +74,15 @@ def read_accuracy(lake: Lake, key: str) -> pd.DataFrame:
     return lake.read_table(key).to_pandas().astype({"step": "Int64"})
 
 
-def write_table(table: pd.DataFrame, path: Path) -> None:
-    """Parquet or a workbook if the name ends so, else CSV."""
-    if path.suffix.lower() == ".parquet":
+def write_table(table: pd.DataFrame, path: Path | None, raw_labels: bool = False) -> None:
+    """Parquet or a workbook if the name ends so, else CSV. Without a path, to standard output."""
+    if path and path.suffix.lower() == ".parquet":
         with replacing(path) as stream:
             table.to_parquet(stream, index=False)
-    elif path.suffix.lower() == ".xlsx":
+    elif path and path.suffix.lower() == ".xlsx":
         workbook.write(sheets_of({"forecasts": table}), path, author="")
     else:
-        write_csv(table, path)
+        write_csv(table, path, raw_labels)
 
 
 def _is_ours(path: Path, lake: Lake) -> bool:

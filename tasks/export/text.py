@@ -1,6 +1,8 @@
 """CSV in UTF-8, with every digit. Labels that look like formulas are kept text, unless they are wanted raw."""
 
 import csv
+import sys
+from contextlib import nullcontext
 from pathlib import Path
 
 import pandas as pd
@@ -14,14 +16,15 @@ from hts_core.errors import counted, some
 _LABELS_SHOWN = 3
 
 
-def write_csv(table: pd.DataFrame, path: Path, raw_labels: bool = False) -> None:
+def write_csv(table: pd.DataFrame, path: Path | None, raw_labels: bool = False) -> None:
+    """Without a path, to standard output."""
     texts = _texts(table)
     if not raw_labels and (risky := _formulas(texts)):
         safe = dict(zip(risky, escaped(pa.array(risky)).to_pylist(), strict=True))
         table = table.replace(dict.fromkeys(table.select_dtypes("str"), safe)).rename(columns=safe)
     # Before Python 3.13 a carriage return goes unquoted, and would split its row.
     quoting = csv.QUOTE_NONNUMERIC if texts.str.contains("\r").any() else csv.QUOTE_MINIMAL
-    with replacing(path) as stream:
+    with replacing(path) if path else nullcontext(sys.stdout) as stream:
         table.to_csv(stream, index=False, lineterminator="\n", quoting=quoting)
 
 

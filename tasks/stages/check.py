@@ -1,16 +1,20 @@
 """Check: read the vintage as a hierarchy, compare it with the last, and make it the latest if it passes."""
 
+from collections.abc import Sequence
 from datetime import datetime
 
 import pandas as pd
 
 from data_lake import vintages
 from data_lake.vintages import Vintage
-from hts_core.pipeline import Changes, check_settings, compare, make_plan, outlier_notes, read_edition
+from hts_core.errors import InputError, Question
+from hts_core.pipeline import Changes, History, check_settings, compare, make_plan, outlier_notes, read_edition
 from tasks.errors import RunError
+from tasks.questions import read_source, refusal
 from tasks.results import Checked, Ingested
 from tasks.run import Run, stage
 from tasks.spec import Spec
+from tasks.stages.ingest import raw_files
 from tasks.stored import HistoryRef
 
 # By default data is stale when two periods and this much of a publisher's delay have passed since its end.
@@ -46,13 +50,14 @@ def check(run: Run, ingested: Ingested) -> Checked:
         _stop_at_large_revision(run, checked.changes)
         vintages.accept(run.lake, spec.name, vintage, run.record.raw)
     run.record.checked = True
-    return checked.model_copy(update={"is_new": not is_settled, "warnings": _staleness(run.spec, checked)})
+    warnings = [*checked.warnings, *_by_the_clock(run.spec, checked)]
+    return checked.model_copy(update={"is_new": not is_settled, "warnings": warnings})
 
 
 def _examine(run: Run, ref: HistoryRef, vintage: Vintage, previous: Vintage | None) -> Checked:
-    history = ref.load()
+    history = _beyond_question(run, ref, vintage)
     plan = make_plan(history, run.spec)
-    changes = _changes(run, previous, vintage, history.series) if previous else Changes(())
+    changes = _changes(run, previous, vintage, history) if previous else Changes(())
     calendar, nodes = history.calendar, len(history.hierarchy)
     first, last = calendar.show(0), calendar.show(history.periods - 1)
     end, later = calendar.dates(history.periods, 2).tz_localize(None)
@@ -67,17 +72,39 @@ def _examine(run: Run, ref: HistoryRef, vintage: Vintage, previous: Vintage | No
         last_date=last,
         end=end.isoformat(),
         period_days=(later - end).days,
+        last_whole=calendar.name(history.periods - 2),
         changes=changes,
+        warnings=list(history.warnings),
         notes=[*history.notes, *changes.notes, *outlier_notes(history), *plan.notes],
         detail=f"{nodes:,} nodes, {calendar.frequency}, {first} to {last}",
     )
 
 
-def _changes(run: Run, previous: Vintage, vintage: Vintage, leaves: pd.DataFrame) -> Changes:
+def _beyond_question(run: Run, ref: HistoryRef, vintage: Vintage) -> History:
+    first: InputError | Sequence[Question]
+    try:
+        history = ref.load()
+        if not (first := history.questions):
+            return history
+    except InputError as error:
+        first = error
+    with raw_files(run) as files:
+
+        def read(spec: Spec) -> pd.DataFrame:
+            return read_source(spec, files()).frame if run.record.raw else vintages.load(run.lake, vintage)
+
+        raise refusal(run.settings, read, first)
+
+
+def _changes(run: Run, previous: Vintage, vintage: Vintage, history: History) -> Changes:
     if not run.lake.is_intact(previous.file):
         return Changes((f"Not compared with the last vintage, {previous.id}, whose file is missing or damaged.",))
-    old, new = (read_edition(vintages.load(run.lake, which)) for which in (previous, vintage))
-    return compare(old, new, leaves)
+    rules, keys = run.spec.history_rules, history.hierarchy.structure.keys
+    try:
+        old, new = (read_edition(vintages.load(run.lake, which), rules, keys) for which in (previous, vintage))
+    except InputError as error:
+        return Changes((f"Not compared with the last vintage, {previous.id}: {error}",))
+    return compare(old, new, history.series)
 
 
 def _stop_at_large_revision(run: Run, changes: Changes) -> None:
@@ -93,9 +120,19 @@ def _stop_at_large_revision(run: Run, changes: Changes) -> None:
     )
 
 
-def _staleness(spec: Spec, checked: Checked) -> list[str]:
+def _by_the_clock(spec: Spec, checked: Checked) -> list[str]:
+    """The last period may still be going on, or have ended long ago."""
     days = spec.check.stale_after_days
-    if days is None or spec.until or spec.vintage:
+    if spec.until or spec.vintage:
+        return []
+    is_told = any("--until" in warning for warning in checked.warnings)
+    if not is_told and datetime.fromisoformat(checked.last_date) <= datetime.now() < datetime.fromisoformat(
+        checked.end
+    ):
+        return [
+            f"The last period, {checked.last_date}, has not ended. To leave it out, give --until {checked.last_whole}."
+        ]
+    if days is None:
         return []
     days = 2 * checked.period_days + _USUAL_DELAY_DAYS if days == "auto" else days
     if (datetime.now() - datetime.fromisoformat(checked.end)).days <= days:

@@ -1,8 +1,11 @@
 """Ingest: the source's files become a vintage, and their bytes are kept."""
 
 import tempfile
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from functools import cache
 from pathlib import Path
+from typing import Any
 
 from data_lake import vintages
 from data_lake.errors import DataError
@@ -10,6 +13,7 @@ from data_lake.lake import file_digest
 from data_lake.table import RawFile
 from data_lake.vintages import Vintage
 from hts_core.pipeline import Structure
+from tasks.questions import read_source, refusal
 from tasks.results import Ingested
 from tasks.run import Run, stage
 from tasks.side_tables import store_all
@@ -48,15 +52,24 @@ def _from_the_source(run: Run) -> Ingested:
 def _from_the_lake(run: Run) -> Ingested:
     """A run that is taken up again keeps its own data, whatever the source holds by now."""
     raw = run.record.raw
+    with raw_files(run) as files:
+        return _parsed(run, [entry["name"] for entry in raw], [Path(entry["file"]).name for entry in raw], files)
+
+
+@contextmanager
+def raw_files(run: Run) -> Iterator[Callable[[], list[RawFile]]]:
+    """A function that copies the run's files out of the lake, for as long as the block lasts."""
+    raw = run.record.raw
     with tempfile.TemporaryDirectory() as folder:
 
+        @cache
         def copies() -> list[RawFile]:
             files = [RawFile(entry["name"], Path(folder, str(n)), entry["origin"]) for n, entry in enumerate(raw)]
             for file, entry in zip(files, raw, strict=True):
                 run.lake.copy_out(entry["file"], file.path)
             return files
 
-        return _parsed(run, [entry["name"] for entry in raw], [Path(entry["file"]).name for entry in raw], copies)
+        yield copies
 
 
 def _parsed(run: Run, names: Sequence[str], digests: Sequence[str], files: Callable[[], list[RawFile]]) -> Ingested:
@@ -65,16 +78,22 @@ def _parsed(run: Run, names: Sequence[str], digests: Sequence[str], files: Calla
 
     def parse() -> Ingested:
         raw = files()
-        table = run.spec.open_source().parse(raw, keys)
+        try:
+            table = read_source(run.spec, raw)
+        except DataError as error:
+            raise refusal(run.spec, lambda spec: read_source(spec, raw).frame, error) from None
         for file, digest in zip(raw, digests, strict=True):
             if file_digest(file.path) != digest:
                 raise DataError(f"{file.name} changed while it was being read. Try again once it is written.")
-        return _describe(vintages.store(run.lake, table.frame), table.notes)
+        return _describe(vintages.store(run.lake, table.frame), table.notes, table.warnings)
 
-    inputs = {"names": names, "digests": digests, "source": settings, "keys": sorted(keys)}
+    inputs: dict[str, Any] = {"names": names, "digests": digests, "source": settings, "keys": sorted(keys)}
+    inputs |= {"gathers": run.spec.frequency and run.spec.temporal_aggregation}
     return run.cached("ingest", inputs, Ingested, parse)
 
 
-def _describe(vintage: Vintage, notes: Sequence[str] = ()) -> Ingested:
+def _describe(vintage: Vintage, notes: Sequence[str] = (), warnings: Sequence[str] = ()) -> Ingested:
     detail = f"{vintage.rows:,} rows, vintage {vintage.id}"
-    return Ingested(stored=[vintage.file], vintage=vintage.id, notes=list(notes), detail=detail)
+    return Ingested(
+        stored=[vintage.file], vintage=vintage.id, notes=list(notes), warnings=list(warnings), detail=detail
+    )

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from hts_core.arrays import Mask, Vector
-from hts_core.history.totals.findings import Findings, listed
+from hts_core.history.findings import Findings, listed
 from hts_core.history.totals.search import NEAR, Budget, Sums, find_sums, shares, times_over
 from hts_core.history.totals.siblings import Siblings
 from hts_core.history.totals.words import GRAND_TOTAL, says

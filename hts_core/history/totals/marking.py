@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 
 from hts_core.arrays import Indices, Mask, Matrix
+from hts_core.history.findings import Findings, listed
 from hts_core.history.totals.called import evident_totals
 from hts_core.history.totals.copies import smoothed_copies
-from hts_core.history.totals.findings import Findings, listed
 from hts_core.history.totals.groups import Key, Roles, find_roles
 from hts_core.history.totals.nonparts import binary, flags_without_total, judged_by_totals, of_which
 from hts_core.history.totals.search import fullest

@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 
 from hts_core.arrays import Mask, Matrix, mean_of_known
+from hts_core.history.findings import Findings, listed
 from hts_core.history.totals.checks import compare_rows, parts_below
-from hts_core.history.totals.findings import Findings, listed
 from hts_core.history.totals.search import NEAR
 from hts_core.history.totals.siblings import contexts
 from hts_core.history.totals.words import FLAG, OF_WHICH, says

@@ -8,9 +8,9 @@ import pandas as pd
 
 from hts_core.arrays import Indices, Mask, Matrix
 from hts_core.history.calendar import Calendar
+from hts_core.history.findings import Findings, listed
 from hts_core.history.totals.called import without_total_affixes
 from hts_core.history.totals.checks import check_sums, compare_rows, compare_sums, largest_gap, parts_below
-from hts_core.history.totals.findings import Findings, listed
 from hts_core.history.totals.marking import Marks, finest
 from hts_core.history.totals.remainders import Fill, compare_filled, with_remainders
 from hts_core.history.totals.search import NEAR

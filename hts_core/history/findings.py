@@ -1,4 +1,4 @@
-"""What the search for totals has to tell the user."""
+"""What the reading of a history has to tell the user."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass, field

@@ -1,0 +1,29 @@
+"""Tables as other libraries have them."""
+
+from typing import Any
+
+import pandas as pd
+
+
+def as_pandas(table: Any) -> Any:
+    """A polars or Arrow table as a DataFrame, with `ds` as `date`. Anything else is left for its reader to refuse."""
+    if not isinstance(table, pd.DataFrame):
+        table = table.collect() if hasattr(table, "collect_schema") and hasattr(table, "collect") else table
+        table = table.to_pandas() if hasattr(table, "to_pandas") else table
+    if isinstance(table, pd.DataFrame) and "date" not in table.columns and "ds" in table.columns:
+        table = table.reset_index() if table.index.name == "unique_id" and "unique_id" not in table.columns else table
+        return table.rename(columns={"ds": "date"})
+    return table
+
+
+def as_history(table: Any) -> Any:
+    """With `y` as `value` too. Beside `unique_id`, other columns of numbers are regressors, and so no keys."""
+    table = as_pandas(table)
+    if not isinstance(table, pd.DataFrame) or "value" in table.columns or "y" not in table.columns:
+        return table
+    table = table.rename(columns={"y": "value"})
+    if "unique_id" not in table.columns:
+        return table
+    numbers = table.select_dtypes(["number", "bool"]).columns.difference(["unique_id", "date", "value"])
+    varying = [name for name in numbers if (table.groupby("unique_id", observed=True)[name].nunique() > 1).any()]
+    return table.drop(columns=varying)

@@ -1,0 +1,133 @@
+"""Settle what a history's absent values are, once its totals are known, and tell the user."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from hts_core.arrays import Matrix
+from hts_core.config import HistoryRules
+from hts_core.errors import InputError
+from hts_core.frames.gathering import too_low
+from hts_core.frames.periods import Periods
+from hts_core.history import History, fill, series_extents
+from hts_core.history.absence import LEDGER, Absence, as_zeros, judge_absence
+from hts_core.structure import describe_some
+
+
+@dataclass(frozen=True, eq=False)
+class Gaps:
+    rules: HistoryRules
+    periods: Periods
+    is_ledger: bool
+
+    @property
+    def closed_after(self) -> int:
+        return self.rules.closed_after or self.periods.calendar.closed_after
+
+    @cached_property
+    def absence(self) -> Absence:
+        """What the table's own series suggest, whatever the setting."""
+        periods = self.periods
+        if self.is_ledger or periods.absence.is_zero:
+            return LEDGER if self.is_ledger else periods.absence
+        if self.rules.is_mean:
+            return Absence(False, True, "the values are means")
+        return judge_absence(periods.values, periods.calendar, periods.empty_cells)
+
+    @property
+    def is_zero(self) -> bool:
+        return self.rules.missing == "zero" or (self.rules.missing == "auto" and self.absence.is_zero)
+
+    def filled(self, values: Matrix) -> Matrix:
+        """What each series adds to its aggregates, and NaN before it starts."""
+        if self.rules.missing == "zero":
+            return np.nan_to_num(values)
+        if self.is_zero:
+            return as_zeros(values, self.closed_after)
+        extent = series_extents(values, self.closed_after)
+        return np.where(np.arange(values.shape[1]) < extent.first[:, None], np.nan, fill(values, extent))
+
+    def settled(self, history: History, is_finer: bool) -> History:
+        """If it `is_finer`, the history's series have keys that its structure leaves out."""
+        if is_finer and len(history.series) > len(history.hierarchy.leaves):
+            history = self._summed(history)
+        absent = int(np.isnan(history.observed).sum())
+        if self.rules.missing == "zero":
+            return _told(history, [f"Took {absent:,} absent values as zero."] * bool(absent))
+        if self.is_zero:
+            history = self._zeroed(history, absent)
+        if self.rules.closed_after is None:
+            _refuse_mass_closure(history)
+        return self._described(history)
+
+    def _summed(self, history: History) -> History:
+        """An article without a row adds nothing to its range. Only a cell left empty is filled in before the sum."""
+        gaps, hierarchy = int(history.extent.gaps.sum()), history.hierarchy
+        if self.rules.missing != "zero" and not self.absence.is_zero and gaps:
+            if self.periods.empty_cells >= gaps:
+                return history
+            history = _told(history, [too_low(gaps)], is_sure=False)
+        to_leaves, known = history.parts[hierarchy.leaves], ~np.isnan(history.observed)
+        observed = np.where(to_leaves @ known > 0, to_leaves @ np.nan_to_num(history.observed), np.nan)
+        series = hierarchy.labels.iloc[hierarchy.leaves].reset_index(drop=True)
+        return replace(history, series=series, observed=observed, parts=hierarchy.summing)
+
+    def _zeroed(self, history: History, absent: int) -> History:
+        observed = as_zeros(history.observed, self.closed_after)
+        # Periods that only a total reached back to are no zeros of its parts.
+        observed[:, : np.isnan(history.observed).all(axis=0).argmin()] = np.nan
+        count, absence = absent - int(np.isnan(observed).sum()), self.absence
+        text = (
+            f"Took {count:,} absent values as zero, since {absence.reason}. If they are gaps, set missing: interpolate"
+        )
+        # Finer rows may have been in doubt even where no period is absent.
+        if not absence.is_sure:
+            text = (
+                text if count else f"Took absent rows as zero, since {absence.reason}. If not, set missing: interpolate"
+            )
+            return _told(replace(history, observed=observed), [f"{text}; if that is right, missing: zero."], False)
+        return _told(replace(history, observed=observed), [f"{text}."] * bool(count))
+
+    def _described(self, history: History) -> History:
+        if not np.isnan(history.observed).any():
+            return history
+        extent, is_auto = history.extent, self.rules.missing == "auto"
+        treatment = "interpolated" if history.missing == "interpolate" else "skipped by the models"
+        treatment += f", since {self.absence.reason}" if is_auto and self.absence.reason else ""
+        gaps = f"have gaps, which are {treatment} (if an absent row means zero, set missing to zero)"
+        kinds = {
+            "start late, and are fitted from their first value": extent.first > 0,
+            gaps: (extent.gaps > 0) & ~extent.closed,
+            "lack the latest period, and are forecast across it": (extent.last < history.periods - 1) & ~extent.closed,
+            "have closed, and are forecast as zero": extent.closed,
+        }
+        for what, which in kinds.items():
+            if which.any():
+                named = describe_some(history.series, np.flatnonzero(which))
+                is_sure = what != gaps or not is_auto or self.absence.is_sure
+                advice = "" if is_sure else " If they are gaps, say so with missing: interpolate."
+                history = _told(
+                    history, [f"{which.sum():,} of {len(which):,} series {what}: {named}.{advice}"], is_sure
+                )
+        return history
+
+
+def _told(history: History, texts: list[str], is_sure: bool = True) -> History:
+    if is_sure:
+        return replace(history, notes=(*history.notes, *texts))
+    return replace(history, warnings=(*history.warnings, *texts))
+
+
+def _refuse_mass_closure(history: History) -> None:
+    """One date typed a few periods ahead would close every other series, and publish zeros for them."""
+    extent = history.extent
+    if extent.closed.any():
+        ends = np.bincount(extent.last[extent.closed])
+        end, going_on = int(ends.argmax()), np.flatnonzero(~extent.closed)
+        if end < history.periods - 1 and ends[end] >= 2 * len(going_on):
+            raise InputError(
+                f"{ends[end]:,} of {len(extent.closed):,} series end at {history.calendar.show(end)}, but the history "
+                f"runs to {history.calendar.show(history.periods - 1)} for {describe_some(history.series, going_on)}. "
+                f"Correct the date if it is mistyped, or set until. If so many have indeed closed, set closed_after."
+            )

@@ -1,0 +1,111 @@
+"""Gather rows into calendar periods, as the setting `frequency` asks."""
+
+from contextlib import suppress
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from hts_core.arrays import MAX_CELLS, Indices
+from hts_core.config import HistoryRules
+from hts_core.errors import InputError
+from hts_core.frames.rows import Rows
+from hts_core.history import DAY, Calendar, Findings, calendar_around, fill, infer_calendar, series_extents
+from hts_core.history.absence import LEDGER, Absence, judge_absence
+from hts_core.history.unfinished import partial_ends
+
+
+def own_calendar(dates: pd.DatetimeIndex) -> tuple[Calendar, Indices] | None:
+    """That of sorted, distinct dates which mostly follow each other, and None for the times of events."""
+    with suppress(InputError):
+        calendar, period = infer_calendar(dates)
+        is_dated_alike = calendar.unit != "month" or dates.day.nunique() <= 8
+        if is_dated_alike and (np.diff(period) > 0).all() and np.median(np.diff(period)) == 1:
+            return calendar, period
+    return None
+
+
+def gather(
+    rows: Rows, rules: HistoryRules, may_fill: bool, found: Findings
+) -> tuple[Rows, Calendar, Absence, list[int]]:
+    """A row for each series and period. Also the calendar, what the rows said of absence, and the partial periods.
+
+    Unless it `may_fill`, the rows are yet to be summed over a key, and no gap between them is filled.
+    """
+    assert rules.frequency is not None
+    own, clock, count = own_calendar(rows.dates), rows.dates.tz_localize(None), len(rows.values)
+    calendar = calendar_around(clock[:1], rules.frequency)[0]
+    is_ledger = not rules.is_mean and rows.has_duplicates()
+    absence = LEDGER if is_ledger or not (own or rules.is_mean) else Absence()
+    if own and own[0].frequency == rules.frequency:
+        return in_periods(rows, *own, rules.is_mean), own[0], absence, []
+    if own and not own[0].fits_in(calendar):
+        raise InputError(
+            f"The data is {own[0].frequency}, and cannot be gathered into {rules.frequency} periods. "
+            "Leave frequency out, or choose a longer one."
+        )
+    if own and len(rows.labels) * own[1][-1] < MAX_CELLS // 4:
+        rows = in_periods(rows, *own, rules.is_mean)
+        if not is_ledger and rules.missing != "zero":
+            rows, absence = _without_gaps(rows, own[0], rules, may_fill, found)
+        rows = _by_day(rows, own[0], rules.is_mean, found)
+        clock = rows.dates.tz_localize(None)
+    calendar, period = calendar_around(clock, rules.frequency)
+    unit = "M" if own and own[0].unit == "month" else "D" if (clock == clock.normalize()).all() else "h"
+    reported = clock[np.unique(rows.date[~np.isnan(rows.values)])]
+    if own and unit == "M":
+        reported = reported.append([reported + pd.DateOffset(months=later) for later in range(1, own[0].step)])
+    ends = partial_ends(reported, calendar.dates(0, period[-1] + 2), unit)
+    how = "Averaged" if rules.is_mean else "Summed"
+    found.notes.append(f"{how} {count:,} rows into {period[-1] + 1:,} {rules.frequency} periods.")
+    partial = [at for at, is_partial in zip((0, int(period[-1])), ends, strict=True) if is_partial]
+    return in_periods(rows, calendar, period, rules.is_mean), calendar, absence, partial
+
+
+def in_periods(rows: Rows, calendar: Calendar, period: Indices, is_mean: bool) -> Rows:
+    """Dated by the starts of all the calendar's periods. `period` is that of each of the rows' dates."""
+    dates = calendar.dates(0, int(period.max()) + 1)
+    return replace(rows, dates=dates, date=period[rows.date]).merged(is_mean)
+
+
+def _without_gaps(
+    rows: Rows, calendar: Calendar, rules: HistoryRules, may_fill: bool, found: Findings
+) -> tuple[Rows, Absence]:
+    """A day that a meter missed would make its month too low."""
+    values = rows.to_matrix()
+    absence = judge_absence(values, calendar, rows.empty_cells)
+    extent = series_extents(values, calendar.closed_after)
+    if rules.is_mean or not absence.reason:
+        return rows, Absence()
+    if absence.is_zero and (absence.is_sure or rules.missing == "auto"):
+        return rows, absence
+    if not may_fill:
+        found.warnings.append(too_low(int(extent.gaps.sum())))
+        return rows, Absence()
+    text = (
+        f"Interpolated {extent.gaps.sum():,} absent {calendar.frequency} values before summing, since {absence.reason}"
+    )
+    is_sure = absence.is_sure or rules.missing != "auto"
+    (found.notes if is_sure else found.warnings).append(f"{text}. If no row means zero, set missing: zero.")
+    periods = np.arange(values.shape[1])
+    is_due = (periods >= extent.first[:, None]) & ((periods <= extent.last[:, None]) | ~extent.closed[:, None])
+    series, date = np.nonzero(is_due & ~np.isnan(values).all(axis=1, keepdims=True))
+    return replace(rows, series=series, date=date, values=fill(values, extent)[series, date]), Absence()
+
+
+def too_low(count: int) -> str:
+    return (
+        f"{count:,} values seem to be gaps in series that the structure sums over, so those sums are too low. "
+        "Name every key in the structure to have them filled in, or set missing: zero if no row means zero."
+    )
+
+
+def _by_day(rows: Rows, calendar: Calendar, is_mean: bool, found: Findings) -> Rows:
+    """Weeks straddle months. Counted whole, they would give some months four and others five."""
+    if calendar.unit != "second" or (days := calendar.step // DAY) <= 1:
+        return rows
+    found.notes.append(f"Each {calendar.frequency} value was spread evenly over the {days} days from its date.")
+    dates = pd.date_range(rows.dates[0], periods=days * len(rows.dates), unit="us")
+    date = (days * rows.date[:, None] + np.arange(days)).ravel()
+    values = np.repeat(rows.values if is_mean else rows.values / days, days)
+    return replace(rows, dates=dates, series=np.repeat(rows.series, days), date=date, values=values)

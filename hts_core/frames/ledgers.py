@@ -1,0 +1,91 @@
+"""Ledgers: tables with a row for each sale or event, and not for each series and period."""
+
+import json
+import re
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from hts_core.config import HistoryRules
+from hts_core.errors import Question
+from hts_core.frames.gathering import own_calendar
+from hts_core.frames.rows import Rows, other_keys, read_rows
+from hts_core.history import calendar_around, infer_structure
+from hts_core.history.totals.words import TOTAL_LABEL, says
+from hts_core.structure import identify
+
+# The share of its series' dates for which a ledger has a row at most, and a proposed structure at least.
+_SPARSE, _WELL_FILLED = 0.1, 0.6
+_MOST_SERIES = 2_000
+_PARTY = re.compile(
+    r"(?:(?:sales|purchase) ?)?(?:order|invoice|receipt|ticket|transaction|txn|document|doc|booking|voucher|customer"
+    r"|cust|client|buyer|member|user|patient|contact|pedido|factura|fatura|nota fiscal|cliente|kunden?|rechnungs?"
+    r"|auftrags?|bestell|beleg|commande|facture)"
+    r" ?(?:id|no|nr|num|number|numero|nummer|name|code|key|ref|reference|first ?name|last ?name|email)?"
+    r"|e ?mail|phone|address(?: ?line ?\d)?"
+)
+
+
+def is_sparse(rows: Rows) -> bool:
+    return len(rows.values) < _SPARSE * len(rows.labels) * len(rows.dates)
+
+
+def summed_over(rows: Rows, keys: list[str]) -> Rows:
+    """A ledger without some of its keys. One with a label such as "Total" stays, lest that be counted twice."""
+    kept = [key for key in rows.labels if key not in keys or says(rows.labels[key], TOTAL_LABEL).any()]
+    series, labels = identify(rows.labels, kept)
+    return Rows(rows.name, labels, rows.dates, series[rows.series], rows.date, rows.values).merged()
+
+
+def propose(table: pd.DataFrame, rules: HistoryRules) -> dict[str, Any]:
+    """A structure and a frequency, where the rules name none. Nothing unless the table is a ledger."""
+    rows = read_rows(table, "history", other_keys(table, ()), "value")
+    own = own_calendar(rows.dates)
+    if own and not is_sparse(rows) and not rows.has_duplicates():
+        return {}
+    days = (rows.dates[-1] - rows.dates[0]).days
+    frequency = rules.frequency or ("monthly" if days >= 700 else "weekly" if days >= 180 else "daily")
+    calendar, period = calendar_around(rows.dates.tz_localize(None), frequency, checks=False)
+    proposal: dict[str, Any] = {} if rules.frequency else {"frequency": frequency}
+    if own and not (own[0].fits_in(calendar) and own[0].periods_in_a_week > 1):
+        period, proposal = own[1], {}
+    if rules.structure is None:
+        proposal["structure"] = _sensible_structure(rows, period[rows.date])
+    return proposal
+
+
+def ledger_question(table: pd.DataFrame, labels: pd.DataFrame, rules: HistoryRules) -> Question | None:
+    """Where a structure that was worked out from all the keys would go down to single orders or customers."""
+    if len(table) >= _SPARSE * len(labels) * table["date"].nunique():
+        return None
+    rows = read_rows(table, "history", other_keys(table, ()), "value")
+    if not (keys := [key for key in rows.labels if _is_too_fine(rows, key)]):
+        return None
+    answer = propose(table, rules)
+    settings = " and ".join(f"{key}: {json.dumps(value, ensure_ascii=False)}" for key, value in answer.items())
+    text = f'The table is a ledger, and "{keys[0]}" is too fine to forecast by. Say how to sum it, as with {settings}.'
+    return Question(text, answer)
+
+
+def _is_too_fine(rows: Rows, key: str) -> bool:
+    """By its name, or since most of its labels are used on a date or two."""
+    if _PARTY.fullmatch(" ".join(re.findall(r"[^\W_]+", key.casefold()))):
+        return True
+    codes = pd.factorize(rows.labels[key])[0][rows.series]
+    dates_of_each = np.bincount(np.unique(codes * len(rows.dates) + rows.date) // len(rows.dates))
+    return len(dates_of_each) > 20 and bool(np.average(dates_of_each <= 2, weights=np.bincount(codes)) > 0.5)
+
+
+def _sensible_structure(rows: Rows, period: np.ndarray) -> str:
+    """The keys with the fewest labels, for as long as most series still have a row in most periods."""
+    chosen: list[str] = []
+    periods = int(period.max()) + 1
+    for key in sorted(rows.labels, key=lambda key: rows.labels[key].nunique()):
+        if (rows.labels[key] == "").any() or set(key) & set("/*") or _is_too_fine(rows, key):
+            continue
+        series, labels = identify(rows.labels, [*chosen, key])
+        filled = len(np.unique(series[rows.series] * periods + period)) / (len(labels) * periods)
+        if 1 < len(labels) <= _MOST_SERIES and filled >= (_WELL_FILLED if chosen else _SPARSE):
+            chosen.append(key)
+    return str(infer_structure(identify(rows.labels, [key for key in rows.labels if key in chosen])[1])[0])

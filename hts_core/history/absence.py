@@ -1,0 +1,103 @@
+"""What it means that a series has no value in a period: that nothing happened, or that nothing was measured."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from hts_core.arrays import Mask, Matrix, Vector, mean_of_known, ratio
+from hts_core.history.calendar import Calendar
+
+_MOST_CELLS = 2_000_000
+# Shares of a series' periods that are absent: up to the first a wrong guess matters little, and from the second on
+# a measurement would hardly be kept.
+_FEW, _MANY = 0.05, 0.3
+_DOUBTFUL = 0.3
+
+
+@dataclass(frozen=True)
+class Absence:
+    """`reason` completes "since ...", and is empty if the values gave no cause to choose."""
+
+    is_zero: bool = False
+    is_sure: bool = True
+    reason: str = ""
+
+
+LEDGER = Absence(True, True, "the rows are a ledger's")
+
+
+def judge_absence(values: Matrix, calendar: Calendar, empty_cells: int = 0) -> Absence:
+    """Each series with gaps votes, once for each absent value. `empty_cells` are rows that have no number."""
+    known = ~np.isnan(values)
+    inside = _within_extent(known)
+    if not len(rows := np.flatnonzero((inside & ~known).any(axis=1))):
+        return Absence()
+    gaps, zeros = np.count_nonzero(inside & ~known), np.count_nonzero(values == 0)
+    rows = rows[:: 1 + len(rows) * values.shape[1] // _MOST_CELLS]
+    values, known, inside = values[rows], known[rows], inside[rows]
+    absent = inside & ~known
+    count = absent.sum(axis=1)
+    share, runs = count / inside.sum(axis=1), (absent[:, 1:] & ~absent[:, :-1]).sum(axis=1)
+    level, noise, is_persistent = _movement(values)
+    sizes = np.abs(np.where(values == 0, np.nan, values))
+    is_count = (np.nan_to_num(values) % 1 == 0).all(axis=1) & (np.fmin.reduce(sizes, axis=1) <= 1) & (level <= 10)
+    is_blank, is_outage = 2 * empty_cells >= gaps, (runs <= 2) | (count >= 12 * runs) & (share < 0.5)
+    clues: list[tuple[Mask | bool, Absence]] = [
+        (_recurring(absent, known, calendar) >= 0.6 * count, Absence(True, True, "they recur with the calendar")),
+        (bool(4 * zeros >= gaps), Absence(False, True, "the table writes its zeros out")),
+        (is_count & ~is_persistent, Absence(True, True, "the values are small counts and never zero")),
+        (share < _FEW, Absence(False, True, "they are few")),
+        ((level < 2 * noise) & (runs > 2), Absence(True, True, "the values often come near zero and never are")),
+        (is_outage | is_blank, Absence(False, True, "they are empty cells" if is_blank else "they come in one piece")),
+        ((share >= _MANY) & ~is_persistent, Absence(True, False, "they are many")),
+        ((share < _MANY) & (is_persistent | (level > 12 * noise)), Absence(False, True, "the values are steady")),
+        (True, Absence(False, False, "the values stay far from zero")),
+    ]
+    clue = np.argmax([np.broadcast_to(holds, len(rows)) for holds, _ in clues], axis=0)
+    votes = np.bincount(clue, count, len(clues)) / count.sum()
+    says_zero, is_sure = np.array([(found.is_zero, found.is_sure) for _, found in clues]).T
+    agrees = says_zero == (votes[says_zero].sum() > 0.5)
+    # Where most is no sale, the series that seldom lack a row do not speak against it.
+    against = ~is_sure if (says_zero & agrees & is_sure & (votes > 0)).any() else ~(agrees & is_sure)
+    found = clues[int(np.argmax(votes * agrees))][1]
+    return Absence(found.is_zero, bool(votes[against].sum() < (0.7 if found.is_zero else _DOUBTFUL)), found.reason)
+
+
+def as_zeros(values: Matrix, closed_after: int) -> Matrix:
+    """Absent values as zero. A series that is absent at first for far longer than ever after has started late."""
+    known = ~np.isnan(values)
+    periods, first = np.arange(values.shape[1]), known.argmax(axis=1)
+    filled = np.nan_to_num(values)
+    for row in np.flatnonzero(first >= closed_after):
+        at = periods[known[row]]
+        if len(at) >= 3 and first[row] > 3 * np.diff(at, append=len(periods)).max():
+            filled[row, : first[row]] = np.nan
+    return filled
+
+
+def _within_extent(known: Mask) -> Mask:
+    return np.logical_or.accumulate(known, axis=1) & np.logical_or.accumulate(known[:, ::-1], axis=1)[:, ::-1]
+
+
+def _movement(values: Matrix) -> tuple[Vector, Vector, Mask]:
+    """The usual size of a series' values, their noise, and whether each value is near the one before it."""
+    packed = np.take_along_axis(values, np.argsort(np.isnan(values), axis=1, kind="stable"), axis=1)
+    noise = mean_of_known(np.diff(packed) ** 2, axis=1) / 2
+    spread = mean_of_known((packed - mean_of_known(packed, axis=1)[:, None]) ** 2, axis=1)
+    is_long = (~np.isnan(values)).sum(axis=1) >= 12
+    return mean_of_known(np.abs(values), axis=1), np.sqrt(noise), is_long & (ratio(noise, spread, 1.0) < 0.4)
+
+
+def _recurring(absent: Mask, known: Mask, calendar: Calendar) -> Vector:
+    """How many of each series' absent values lie in a part of the week or the year in which it hardly ever has one."""
+    found = np.zeros(len(absent))
+    for cycle in {calendar.season, calendar.periods_in_a_week} - {0, 1}:
+        lacking, having = (
+            np.pad(mask, ((0, 0), (0, -mask.shape[1] % cycle))).reshape(len(mask), -1, cycle).sum(axis=1)
+            for mask in (absent, known)
+        )
+        is_shut = (lacking >= 2) & (lacking >= 9 * having)
+        # The other parts must be well filled, or a sparse series would seem to have a calendar by chance.
+        has_calendar = (lacking * ~is_shut).sum(axis=1) <= 0.25 * having.sum(axis=1)
+        found = np.maximum(found, (lacking * is_shut).sum(axis=1) * has_calendar)
+    return found
