@@ -93,7 +93,7 @@ def _adding_up(around: Problem, horizon: Horizon, freedom: Matrix, paths: Matrix
         # Where a model's own paths are all positive, a leaf goes below the lowest by a factor, and so stays positive.
         leaves, least = found[hierarchy.leaves], np.tile(lowest[hierarchy.leaves], count)
         low = (leaves < least) & (least > 0)
-        leaves[low] = least[low] * np.exp(leaves[low] / least[low] - 1)
+        leaves[low] = least[low] / (2 - leaves[low] / least[low])
         found = hierarchy.summing @ leaves
     if rescales:
         found = hierarchy.summing @ _without_negatives(found[hierarchy.leaves])

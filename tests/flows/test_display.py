@@ -71,5 +71,5 @@ def test_a_revised_total_is_told_without_counting_the_tables_own_total_again(tmp
         lines = [f"{region},{year},{value}" for region, value in rows.items() for year in range(2020, 2024)]
         (tmp_path / "sales.csv").write_text("\n".join(["region,date,value", *lines]))
         run = new_run(tmp_path, tmp_path / "sales.csv", "check.max_revision=null")
-        facts = check(run, ingest(run)).facts
-    assert "the total at 2020-01-01, from 15 to 35 (133.3%)" in facts["largest_revisions"]
+        changes = check(run, ingest(run)).changes
+    assert "the total at 2020-01-01, from 15 to 35 (133.3%)" in changes.largest

@@ -148,7 +148,7 @@ def test_until_keeps_the_period_that_holds_the_date_and_no_later_series(until, p
         (lambda t: t, "g/z", 'no column "z"'),
         (lambda t: t, "g//s", "lacks a column name"),
         (lambda t: t, "g*g", 'names "g" twice'),
-        (lambda t: t, None, "several series, told apart by g, s"),
+        (lambda t: t, "", "several series, told apart by g, s"),
         (lambda t: t.iloc[:0], "g/s", "has no rows"),
         (lambda t: t.assign(value=NAN), "g/s", "has no values"),
         (lambda t: t.rename(columns={"value": "values"}), "g/s", 'Did you mean "values"'),

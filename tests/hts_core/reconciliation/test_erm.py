@@ -67,7 +67,7 @@ def test_rounding_of_base_forecasts_that_always_nearly_added_up_is_not_magnified
     history = history_of(["s"], {name: 300 + 10 * rng.normal(size=60).cumsum() for name in "abcd"})
     fit = hts_core.fit_base(history, "s", 1, "naive")
     residuals = fit.residuals.assign(residual=fit.residuals.residual + 1e-4 * rng.normal(size=len(fit.residuals)))
-    base = fit.forecasts.assign(forecast=fit.forecasts.forecast.round(-1))
+    base = fit.forecasts.assign(forecast=fit.forecasts.forecast + [1, 0, 0, 0, 0])
     found = hts_core.reconcile(base, "s", "erm", residuals=residuals, history=history)
     np.testing.assert_allclose(found.forecasts.forecast, fit.forecasts.forecast, rtol=0.1)
     assert "so lambda is auto" in found.diagnostics["notes"][0]
