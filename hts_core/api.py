@@ -24,6 +24,7 @@ from hts_core.frames.output import horizon_table, limit_columns, long_table
 from hts_core.frames.past_forecasts import read_backtest
 from hts_core.frames.rows import has_spans, require_columns
 from hts_core.frames.spans import read_spans
+from hts_core.frames.units import unlike_parts
 from hts_core.history import BacktestIndex, History, outlier_notes
 from hts_core.pipeline import check_settings
 from hts_core.pipeline.combine import combine_candidates
@@ -158,7 +159,7 @@ def forecast(
         misspelt: Any other keyword raises `InputError`, with the nearest right one.
     """
     settings = _settings(Settings, locals(), **misspelt)
-    past = prepare(as_history(history), settings)
+    past = prepare(history := as_history(history), settings)
     plan = make_plan(past, settings)
     executor = InMemory(past, check_settings(lambda: past, plan, settings))
     fits = fit_models(past, plan, settings, executor)
@@ -171,7 +172,7 @@ def forecast(
         models=models_table(past, plan, settings, fits),
         diagnostics=diagnostics,
         notes=(*_notes(past, plan, settings, fits), *diagnostics["notes"]),
-        warnings=past.doubts,
+        warnings=(*unlike_parts(past, history), *past.doubts),
         decision=combination.decision,
         **tables_of(past, plan, settings, combination, distributions),
         **scores.tables,
@@ -238,7 +239,7 @@ def fit_base(
         models_table(past, plan, settings, fits),
         _notes(past, plan, settings, fits),
         horizon_table(past, columns, {"variance": joined.variances()[:, columns.in_whole]}),
-        past.doubts,
+        (*unlike_parts(past, history), *past.doubts),
     )
 
 

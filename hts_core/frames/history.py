@@ -13,8 +13,7 @@ from hts_core.config import HistoryRules
 from hts_core.errors import InputError
 from hts_core.frames.aggregation import read_aggregation
 from hts_core.frames.gaps import Gaps
-from hts_core.frames.gathering import own_calendar
-from hts_core.frames.ledgers import is_sparse, ledger_question, propose, summed_over
+from hts_core.frames.ledgers import frequency_question, is_sparse, ledger_question, summed_over
 from hts_core.frames.periods import read_periods
 from hts_core.frames.rows import Rows, other_keys, read_rows, require_columns
 from hts_core.history import (
@@ -110,9 +109,11 @@ def read_history(table: pd.DataFrame, rules: HistoryRules, search: Search = FULL
     try:
         periods = read_periods(rows, rules, found, may_fill=not is_finer, trims=search.ends)
     except InputError as error:
-        is_irregular = rules.frequency is None and len(rows.dates) > 10 and not own_calendar(rows.dates)
-        error.answer = propose(table, rules) if is_irregular and "far from" not in str(error) else None
-        raise
+        if not (question := frequency_question(table, rows, rules)):
+            raise
+        raise InputError(f"{error} {question.text}", answer=question.answer) from None
+    if periods.values.shape[1] > 10 * len(rows.dates) and (question := frequency_question(table, rows, rules)):
+        found.questions.append(question)
     calendar, gaps = periods.calendar, Gaps(rules, periods, is_ledger)
     totals = TotalRules(calendar, gaps.filled, rules.total_labels, rules.subtotal_tolerance, search.totals)
     hierarchy, series, observed, parts, of_totals = (
@@ -132,7 +133,7 @@ def read_history(table: pd.DataFrame, rules: HistoryRules, search: Search = FULL
         gaps.closed_after,
         (*found.notes, *of_totals.notes),
         (*of_totals.warnings, *found.warnings),
-        tuple(of_totals.questions),
+        (*found.questions, *of_totals.questions),
         is_gathered=rules.frequency is not None,
     )
     history = gaps.settled(history, is_finer)

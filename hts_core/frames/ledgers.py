@@ -68,6 +68,17 @@ def ledger_question(table: pd.DataFrame, labels: pd.DataFrame, rules: HistoryRul
     return Question(text, answer)
 
 
+def frequency_question(table: pd.DataFrame, rows: Rows, rules: HistoryRules) -> Question | None:
+    """Where the dates are the times of events, and lie on no calendar."""
+    if rules.frequency or len(rows.dates) <= 10 or own_calendar(rows.dates):
+        return None
+    if (distances := pd.Series(np.diff(rows.dates))).value_counts().iloc[0] > len(distances) / 2:
+        return None
+    frequency = propose(table, rules)["frequency"]
+    text = f"The dates seem to be those of single events. Say which periods to sum them in, as with frequency: {frequency}."
+    return Question(text, {"frequency": frequency})
+
+
 def _is_too_fine(rows: Rows, key: str) -> bool:
     """By its name, or since most of its labels are used on a date or two."""
     if _PARTY.fullmatch(" ".join(re.findall(r"[^\W_]+", key.casefold()))):

@@ -1,5 +1,6 @@
 """From a history's rows to series by whole periods."""
 
+from contextlib import suppress
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -34,14 +35,13 @@ def read_periods(
     rows: Rows, rules: HistoryRules, found: Findings, may_fill: bool = True, trims: bool = True
 ) -> Periods:
     """Unless it `trims`, periods that are not whole stay, with a warning."""
-    rows = _without_empty_ends(rows)
-    whole = rows
+    rows = whole = _without_empty_ends(rows)
     if rules.until:
-        rows = _without_empty_ends(_until(rows, rules))
-    is_cut = rows.dates[-1] < whole.dates[-1] and bool(np.nansum(np.abs(whole.values)) > np.nansum(np.abs(rows.values)))
-    trims_end = trims and not _names(rules.until, rows.dates[-1], rules.frequency)
-    if not is_cut:
-        rows = _without_placeholders(rows, trims_end, found)
+        rows = _without_empty_ends(_until(rows, rules.until, rules))
+    is_cut = rows is not whole and bool((np.abs(whole.values[(whole.dates > rows.dates[-1])[whole.date]]) > 0).any())
+    is_named = _names(rules, rows.dates)
+    if not is_cut and not is_named:
+        rows = _without_placeholders(rows, rules, trims, found)
     for at, is_odd in zip((0, -1), odd_ends(rows.dates), strict=True):
         if is_odd and _leaves_out(rows.dates[at], "its date breaks the spacing of the others", trims, found):
             rows = rows.where(rows.date != at % len(rows.dates))
@@ -53,13 +53,12 @@ def read_periods(
         rows, calendar, absence, partial = gather(rows, rules, may_fill, found)
         first, stop = 0, len(rows.dates)
         for at in partial:
-            if not (at and is_cut) and _leaves_out(rows.dates[at], span, trims_end if at else trims, found):
+            if not (at and is_cut) and _leaves_out(rows.dates[at], span, trims and not (at and is_named), found):
                 first, stop = (first, at) if at else (1, stop)
         if stop - first < 2:
             raise InputError(f"A history needs at least two whole {rules.frequency} periods, and {span}.")
         values = rows.to_matrix(width=len(rows.dates))[:, first:stop]
         is_cut, calendar = is_cut or stop < len(rows.dates), replace(calendar, start=rows.dates[first])
-    is_named = rules.until == calendar.name(values.shape[1] - 1)
     return Periods(rows.labels, calendar, values, absence, rows.empty_cells, is_cut or is_named)
 
 
@@ -71,49 +70,48 @@ def _leaves_out(start: pd.Timestamp, reason: str, trims: bool, found: Findings) 
     return trims
 
 
-def _names(until: str | None, date: pd.Timestamp, frequency: str | None) -> bool:
+def _names(rules: HistoryRules, dates: pd.DatetimeIndex) -> bool:
     """Whether `until` asks for the period of the last date itself, and not for one that merely holds it."""
-    if until is None:
+    if rules.until is None:
         return False
-    if frequency:
-        return until == calendar_around(pd.DatetimeIndex([date.tz_localize(None)]), frequency)[0].name(0)
-    return pd.Period(until).start_time == date.tz_localize(None) or until == f"{date:%Y-%m}"
+    found = _calendar(dates, rules)
+    return found is not None and pd.Period(rules.until) == pd.Period(found[0].name(int(found[1][-1])))
 
 
-def _without_placeholders(rows: Rows, trims: bool, found: Findings) -> Rows:
+def _calendar(dates: pd.DatetimeIndex, rules: HistoryRules) -> tuple[Calendar, Indices] | None:
+    """That which the history will have, and the period of each date. None if the dates are not regular."""
+    own = own_calendar(dates)
+    if rules.frequency and not (own and own[0].frequency == rules.frequency):
+        return calendar_around(dates.tz_localize(None), rules.frequency, checks=False)
+    with suppress(InputError):
+        return own or infer_calendar(dates)
+    return None
+
+
+def _without_placeholders(rows: Rows, rules: HistoryRules, trims: bool, found: Findings) -> Rows:
     sizes = np.bincount(rows.date, np.abs(np.nan_to_num(rows.values)), len(rows.dates)).astype(np.float64)
     if sizes[-1] > 0 or not (own := own_calendar(rows.dates)) or not (count := placeholders(sizes, own[0].season)):
         return rows
-    last = len(sizes) - 1 - count
+    last, (calendar, period) = len(sizes) - 1 - count, _calendar(rows.dates, rules) or own
     text = f"the last {counted(count, 'date')}, from {show_date(rows.dates[last + 1])}"
+    if_real = f"If the zeros are real, give --until {calendar.name(int(period[-1]))}."
     # One series alone may well have stopped.
     if trims and np.count_nonzero((rows.date == last) & (np.abs(rows.values) > 0)) > 1:
-        found.notes.append(
-            f"Left out {text}: every value is zero, as in a sheet laid out ahead. "
-            f"If the zeros are real, set until: {own[0].name(int(own[1][-1]))}."
-        )
+        found.notes.append(f"Left out {text}: every value is zero, as in a sheet laid out ahead. {if_real}")
         return rows.where(rows.date <= last)
-    found.warnings.append(
-        f"Every value is zero on {text}. If those are placeholders, give --until {own[0].name(int(own[1][last]))}."
-    )
+    whole = calendar.name(int(period[last + 1]) - 1)
+    found.warnings.append(f"Every value is zero on {text}. If they stand for not yet, give --until {whole}. {if_real}")
     return rows
 
 
-def _until(rows: Rows, rules: HistoryRules) -> Rows:
+def _until(rows: Rows, until: str, rules: HistoryRules) -> Rows:
     """Keep the periods that have started by the end of `until`, and the series that have a row in them."""
-    own = own_calendar(rows.dates)
-    period: Indices
-    if rules.frequency and not (own and own[0].frequency == rules.frequency):
-        calendar, period = calendar_around(rows.dates.tz_localize(None), rules.frequency, checks=False)
-    elif own or not any(odd_ends(rows.dates)):
-        calendar, period = own or infer_calendar(rows.dates)
-    else:
-        return rows.where((rows.dates.tz_localize(None) <= pd.Period(rules.until).end_time)[rows.date])
-    starts = calendar.dates(0, period[-1] + 1).tz_localize(None)[period]
-    kept = (starts <= pd.Period(rules.until).end_time)[rows.date]
-    if not kept.any():
-        raise InputError(f"The history starts at {calendar.show(0)}, so nothing is left until {rules.until}.")
-    return rows.where(kept)
+    starts = rows.dates.tz_localize(None)
+    if found := _calendar(rows.dates, rules):
+        starts = found[0].dates(0, found[1][-1] + 1).tz_localize(None)[found[1]]
+    if not (kept := starts <= pd.Period(until).end_time).any():
+        raise InputError(f"The history starts at {show_date(starts[0])}, so nothing is left until {until}.")
+    return rows.where(kept[rows.date])
 
 
 def _without_empty_ends(rows: Rows) -> Rows:

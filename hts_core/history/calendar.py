@@ -175,7 +175,7 @@ def _step(dates: pd.DatetimeIndex, ticks: Indices) -> int:
         if on_grid.mean() > 0.75 or step < distances.min():
             raise InputError(
                 f"The dates are not regular: {show_date(dates[np.argmin(on_grid)])} does not fit the spacing "
-                "of the others. Correct it, or gather the rows into periods with the setting frequency."
+                "of the others. Correct it, or set frequency to gather the rows into periods."
             )
     return step
 
