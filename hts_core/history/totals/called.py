@@ -25,11 +25,17 @@ def without_total_affixes(labels: pd.DataFrame) -> pd.DataFrame:
 
 
 def evident_totals(
-    labels: pd.DataFrame, values: Matrix, called: pd.DataFrame, findings: Findings, takes_larger: bool
+    labels: pd.DataFrame,
+    values: Matrix,
+    called: pd.DataFrame,
+    written: pd.DataFrame,
+    findings: Findings,
+    takes_larger: bool,
 ) -> tuple[pd.DataFrame, Mask]:
     """Of the labels `called` a total, those that are one; and the series that are only one part of such a total.
 
-    If it `takes_larger` ones, a plain "Total" may be any distance above its parts.
+    If it `takes_larger` ones, a plain "Total" may be any distance above its parts. `written` has all the
+    table's labels, with those of the sums that were found.
     """
     called, lone_parts = called.copy(), np.zeros(len(labels), dtype=bool)
     for key in labels.columns[called.any()]:
@@ -59,14 +65,14 @@ def evident_totals(
         called[key] = own.isin(found.index[is_total])
         if (is_far & is_total).any() and own[beside].nunique() == 1:
             lone_parts |= beside & np.isin(contexts(labels, key), contexts(labels, key)[called[key]])
-        _report_kept(labels, key, found.assign(is_grand=is_grand)[~is_total], findings)
+        _report_kept(written, key, found.assign(is_grand=is_grand)[~is_total], findings)
     return called, lone_parts
 
 
 def _is_largest(context: Indices, values: Matrix, rows: Indices, beside: Mask) -> Mask:
     largest = np.full((context.max() + 1, values.shape[1]), np.nan)
     np.fmax.at(largest, context[beside], values[beside])
-    return np.count_nonzero(values[rows] < largest[context[rows]], axis=1) == 0
+    return np.count_nonzero(values[rows] + NEAR * np.abs(values[rows]) < largest[context[rows]], axis=1) == 0
 
 
 def _report_kept(labels: pd.DataFrame, key: str, kept: pd.DataFrame, findings: Findings) -> None:

@@ -167,10 +167,17 @@ class _Block:
         share = shares(self.block.values)
         if (is_called or self.key.declared[series]) and share[list(outside)].sum() <= NEAR * share[top]:
             return leaves, members | {top: inside | outside}
+        is_grand = says(self.key.labels.iloc[[series]], GRAND_TOTAL)[0]
+        is_crossed = any(held & inside and held - inside for held in members.values())
+        if is_called and not is_alone and (is_grand or is_crossed):
+            # Where groups overlap, only the total's own members are known to count everything once.
+            within = {row: held for row, held in members.items() if held <= inside}
+            self._leave_out(outside | (members.keys() - within), f"apparently overlapping the parts of {name}")
+            return leaves - outside, within
         if self.key.declared.any() or not is_alone:
             return leaves, members
         is_most = len(inside) >= _NEARLY_ALL * len(leaves)
-        if is_called and (is_most or says(self.key.labels.iloc[[series]], GRAND_TOTAL)[0]):
+        if is_called and (is_most or is_grand):
             self.roles.outside[self.block.rows_of(outside)] = True
             self.findings.warnings.append(
                 f"Left out {listed(self._named(outside))}, since {name} is exactly the sum of the rest. To confirm, "

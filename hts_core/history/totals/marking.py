@@ -71,6 +71,7 @@ class Marks:
                 self.labels.mask(self.found, "").iloc[rows],
                 self.values[rows],
                 called.iloc[rows],
+                self.labels,
                 self.findings,
                 takes_larger,
             )

@@ -5,7 +5,7 @@ import pandas as pd
 from hts_core.arrays import Mask
 
 _TOTAL = (
-    r"(?:(?:grand )?tota(?:l|ls|is|le|al|lt)(?: geral| general| général)?|all|sum|summe|tod[oa]s"
+    r"(?:(?:grand )?tota(?:l|ls|is|le|al|lt)(?: geral| general| général)?|all|world|sum|summe|tod[oa]s"
     r"|(?:ins)?gesamt|zusammen|ensemble|i alt|yhteensä|ogółem|razem|celkem|toplam|итого|всего|合计|合計|总计)"
 )
 GRAND_TOTAL = rf"(?i)\s*\(?{_TOTAL}\)?\s*"

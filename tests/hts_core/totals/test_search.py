@@ -136,3 +136,22 @@ def test_crossed_groups_under_one_key_leave_each_cell_once():
     history = read(table)
     for reading in (history, answered(table, history)):
         np.testing.assert_array_equal(total(reading), margins["whole"])
+
+
+def test_the_world_is_not_added_to_regions_whose_members_are_not_shown():
+    world = A + B + C + D + E + F
+    series = {"World": world, "Rich": A + B + C + E, "Warm": B + C + D + F, "Ardia": A, "Belmar": B, "Both": A + B}
+    table = table_of(series)
+    np.testing.assert_array_equal(total(answered(table, read(table))), world)
+
+
+def test_a_small_series_called_world_is_a_part():
+    history = read(table_of({"World": (A / 10).round(), "Jazz": B, "Folk": C}))
+    assert is_quiet(history)
+    np.testing.assert_array_equal(total(history), (A / 10).round() + B + C)
+
+
+def test_where_groups_overlap_the_parts_of_the_total_are_kept():
+    series = {"Goods, total": A + B + C + D + E, "Dry": A + B + C, "Wet": D + E, "Oats": A, "Rye": B, "Milk": D}
+    table = table_of(series | {"Cereals": A + B, "Breakfast": A + D + F, "Tea": F, "Tea and wet": D + E + F})
+    np.testing.assert_array_equal(total(answered(table, read(table))), A + B + C + D + E)
