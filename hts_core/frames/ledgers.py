@@ -42,7 +42,7 @@ def propose(table: pd.DataFrame, rules: HistoryRules) -> dict[str, Any]:
     """A structure and a frequency, where the rules name none. Nothing unless the table is a ledger."""
     rows = read_rows(table, "history", other_keys(table, ()), "value")
     own = own_calendar(rows.dates)
-    if own and not is_sparse(rows) and not rows.has_duplicates():
+    if (own or _has_long_periods(rows.dates)) and not is_sparse(rows) and not rows.has_duplicates():
         return {}
     days = (rows.dates[-1] - rows.dates[0]).days
     frequency = rules.frequency or ("monthly" if days >= 700 else "weekly" if days >= 180 else "daily")
@@ -56,16 +56,33 @@ def propose(table: pd.DataFrame, rules: HistoryRules) -> dict[str, Any]:
 
 
 def ledger_question(table: pd.DataFrame, labels: pd.DataFrame, rules: HistoryRules) -> Question | None:
-    """Where a structure that was worked out from all the keys would go down to single orders or customers."""
-    if len(table) >= _SPARSE * len(labels) * table["date"].nunique():
+    """Where the table as it stands would be forecast by single orders or customers, or minute by minute."""
+    dates = pd.Index(table["date"].unique())
+    is_timed = rules.frequency is None and isinstance(dates, pd.DatetimeIndex) and _are_times_of_events(dates)
+    is_thin = len(table) < _SPARSE * len(labels) * len(dates)
+    if not (is_timed or is_thin):
         return None
     rows = read_rows(table, "history", other_keys(table, ()), "value")
-    if not (keys := [key for key in rows.labels if _is_too_fine(rows, key)]):
+    keys = [f'"{key}"' for key in rows.labels if is_thin and _is_too_fine(rows, key)] + ["the time of day"] * is_timed
+    if not keys:
         return None
     answer = propose(table, rules)
     settings = " and ".join(f"{key}: {json.dumps(value, ensure_ascii=False)}" for key, value in answer.items())
-    text = f'The table is a ledger, and "{keys[0]}" is too fine to forecast by. Say how to sum it, as with {settings}.'
+    text = f"The table is a ledger, and {keys[0]} is too fine to forecast by. Say how to sum it, as with {settings}."
     return Question(text, answer)
+
+
+def _are_times_of_events(dates: pd.DatetimeIndex) -> bool:
+    """Meters are read at round times, or at least at even steps."""
+    return (
+        len(dates) > 10 and bool(np.mean(dates.minute % 5 > 0) > 0.5) and not own_calendar(dates.dropna().sort_values())
+    )
+
+
+def _has_long_periods(dates: pd.DatetimeIndex) -> bool:
+    """Whether most dates are the same number of weeks apart. Summed by month, some months would get a period more."""
+    steps = (dates[1:] - dates[:-1]).days.to_numpy()
+    return len(steps) > 10 and np.bincount(steps)[7::7].max(initial=0) > 0.7 * len(steps)
 
 
 def _is_too_fine(rows: Rows, key: str) -> bool:
