@@ -71,7 +71,8 @@ def _under_one_header(grid: Grid, counts: np.ndarray, first: Block) -> list[Bloc
     rows = rows[rows >= first.header[-1]]
     if not 1 < len(rows) <= _MOST_SECTIONS or (counts[first.data : rows[0]] > 1).any():
         return []
-    labels = {grid.columns[0].text(row + 1) for row in rows.tolist()}
+    titled = next(column for column in grid.columns if column.codes[rows[0]] != BLANK)
+    labels = {grid.columns[0].text(row + 1) or titled.text(row + 1) for row in rows.tolist()}
     if len(labels) > 1 or labels == {""}:
         return []
     return [Block(row, row + 1, first.header, [*first.titles, *_texts(grid, [row])]) for row in rows.tolist()]

@@ -137,3 +137,11 @@ def test_headings_over_different_labels_are_no_blocks(read):
 def test_a_years_sheet_without_a_table_gets_a_warning(read):
     sheets = {str(year): SHAPES["periods"](year) for year in (2021, 2022)}
     assert '"2023"' in read(xlsx(**sheets, **{"2023": [["To come"]]})).warnings[0]
+
+
+def test_blocks_may_be_titled_beside_a_column_of_codes(follow):
+    text = "code,item,2021-01,2021-02\n,Counted,,\n,Both,3,7\nk1,Nails,1,3\nk2,Pins,2,4\n"
+    text += ",Evened,,\n,Both,4,6\nk1,Nails,2,2\n"
+    table, answers = follow(text, ["item"])
+    assert answers == [{"source.filter": {"block": ["Counted"]}}]
+    assert table.frame.value.sum() == 20
