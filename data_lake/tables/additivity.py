@@ -50,6 +50,17 @@ def check_additive(
         raise refusal(problem, _one_series(varied, reading), reading)
 
 
+def check_directions(keys: Sequence[Column], values: np.ndarray, reading: Reading) -> None:
+    """Money in and money out add up to a balance only if their signs differ."""
+    for key in keys:
+        if len(key.texts) > _MOST_LABELS or not (pair := words.opposites_among(key.name, list(_counts(key)))):
+            continue
+        one, other = (np.nansum(values[key.where(label.__eq__)]) for label in pair)
+        if one * other > 0:
+            problem = f"{few(pair)} under {quoted(key.name)} go opposite ways, but their numbers have the same sign"
+            raise refusal(problem, keeping({key.name: pair[:1]}, reading), reading)
+
+
 def refusal(problem: str, answer: dict[str, Any], reading: Reading) -> DataError:
     settings = " and ".join(f"{key} to {as_setting(value)}" for key, value in answer.items())
     return DataError(

@@ -21,6 +21,7 @@ from data_lake.tables.words import (
     SUMS,
     VALUE,
     date_part,
+    describes_calendar,
     fold,
     is_fiscal,
     is_identifier,
@@ -94,7 +95,8 @@ def _dated_rows(pool: Pool, dates: list[Column]) -> Roles:
 def _repeats_date(column: Column, dates: list[Column]) -> bool:
     """Whether a column such as year or month number says nothing that the dates do not."""
     words = [word for word in words_of(column.name) if not is_fiscal(word)]
-    if fold(column.name).endswith("s") or len(words) > 1 or date_part(column.name) is None:
+    is_part = not fold(column.name).endswith("s") and len(words) <= 1 and date_part(column.name) is not None
+    if not (is_part or describes_calendar(column.name)):
         return False
     *when, own = (carried_down(part.as_labels().codes) for part in (*dates, column))
     return count_groups([*when, own], len(own)) == count_groups(when, len(own))
@@ -119,6 +121,7 @@ def _looks_per_series(pool: Pool, dates: list[Column]) -> bool:
     numbers = [column for column in pool.of_kind("whole", "number") if not is_empty(column)]
     if (
         len(numbers) < 2
+        or _varying(pool.of_kind("text")) > max(3, _varying(numbers))  # A list of orders.
         or pool.keys
         or any(is_measure(column) and len(words_of(column.name)) == 1 for column in numbers)
     ):
@@ -127,6 +130,10 @@ def _looks_per_series(pool: Pool, dates: list[Column]) -> bool:
     distinct = count_groups([carried_down(column.as_labels().codes) for column in dates], rows)
     constant = any(len(column.as_labels().texts) == 1 and len(column.sample(2)) > 1 for column in pool.of_kind("text"))
     return distinct > 0.8 * rows and not (constant and pool.missing_keys)
+
+
+def _varying(columns: list[Column]) -> int:
+    return sum(len(set(column.sample())) > 1 for column in columns)
 
 
 def _only_value(pool: Pool, dates: list[Column]) -> Column:
@@ -157,7 +164,10 @@ def _several_numbers(pool: Pool, numbers: list[Column]) -> DataError:
             (rank for rank, words in enumerate(SUMS) if words.intersection(words_of(column.name))), default=len(SUMS)
         )
         is_main = SIDE_AMOUNTS.isdisjoint(words_of(column.name)) and not says_rate(column.name)
-        return is_main, -rank, pool.kind(column) == "number"
+        # A few whole numbers under a header that names no amount are likelier to be classes.
+        is_class = rank == len(SUMS) and pool.kind(column) == "whole" and not is_measure(column)
+        is_class = is_class and len(set(column.sample())) <= min(10, len(column) / 5)
+        return is_main and not is_class, -rank, pool.kind(column) == "number"
 
     advice = " If its columns are series, set source.series_key to the name of their key."
     means = [column for column in numbers if fold(column.name) in ("average", "mean")]

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from data_lake.errors import DataError
-from data_lake.tables.additivity import check_additive
+from data_lake.tables.additivity import check_additive, check_directions
 from data_lake.tables.blanks import fill_dates, resolve_blanks
 from data_lake.tables.cells import BLANK, Column, among, without_midnight
 from data_lake.tables.dates import join_parts, read_dates
@@ -48,6 +48,7 @@ def tidy(roles: Roles, numbers: Numbers, reading: Reading, stored_zone: str | No
     if is_checked:
         headings = [key.as_labels() for key in (*roles.series, *roles.headings)]
         check_additive(rows.keys, headings, rows.others, reading)
+        check_directions(rows.keys, rows.values, reading)
     for key in rows.keys if reading.is_summed else []:
         warn_of_slips(key, reading)
     rows, instants, when = _dated(rows, reading, stored_zone)

@@ -53,6 +53,14 @@ _SURE_COPY = re.compile(
     r"seasonally (and \w+ )?adjusted|\bsmoothed\b|moving average|dessazonaliz|desestacionaliz|saisonbereinigt"
 )
 
+# Money that moves one way, and money that moves the other.
+_DIRECTIONS = (
+    ("debits?|dr|debito|soll", "credits?|cr|credito|haben"),
+    ("expenses?|expenditure|despesas?|gastos?|ausgaben?", "income|revenues?|receitas?|ingresos?|einnahmen?"),
+    ("withdrawals?", "deposits?"),
+    ("sales?", "refunds?|returns?"),
+)
+
 _UNIT_HEADER = re.compile(
     r"uom|units? (of )?measure(ment)?|unit mult|scalar factor|currency( code)?|moeda|moneda|devise|wahrung|"
     r"unidade? de medida|unite de mesure|mass?einheit"
@@ -108,4 +116,15 @@ def copies_among(labels: list[str]) -> list[str]:
     sure = [label for label in labels if _SURE_COPY.search(words[label])]
     if 0 < len(sure) < len(labels):
         return [label for label in labels if label in sure or words[label].startswith("trend")][: len(labels) - 1]
+    return []
+
+
+def opposites_among(header: str, labels: list[str]) -> list[str]:
+    """Two labels for money in and money out, if there are such. Debit and credit are also kinds of card."""
+    if len(labels) > 5 or {"card", "payment", "tender"}.intersection(words_of(header)) or "cash" in map(plain, labels):
+        return []
+    for sides in _DIRECTIONS:
+        pair = [next((label for label in labels if re.fullmatch(side, plain(label))), "") for side in sides]
+        if all(pair):
+            return pair
     return []

@@ -35,11 +35,14 @@ DATE_PARTS = {
     "hour": _set("hour hours hr time hora heure stunde uhrzeit zeit"),
 }
 FISCAL = _set("fiscal fiscale financial fy fyear geschaftsjahr wirtschaftsjahr")
+_PERIODS = _set("period days weeks").union(*(DATE_PARTS[part] for part in ("year", "quarter", "month", "week")))
+_OF_PERIODS = FISCAL | _set("day in of the no nr num number reporting accounting calendar iso working trading business")
 VALUE = _set("value values valor valeur wert y")
 MEASURES = (VALUE - {"y"}) | _set(
     "price preco precio prix preis cost custo costo revenue receita sales vendas ventas umsatz amount "
     "quantity qty quantidade cantidad menge units volume count profit margin discount weight stock "
-    "temperature temp rate share percent average mean forecast residual actual fitted lo hi population"
+    "temperature temp rate share percent average mean forecast residual actual fitted lo hi population "
+    "consumption consumo consommation verbrauch demand"
 )
 # Among several measures, those that are most often forecast, the likeliest first.
 SUMS = (
@@ -67,7 +70,7 @@ MISSING = _set(
     *("nicht verfügbar", "nicht verfugbar"),
 }
 # What statistical offices write after a number: estimated, provisional, revised. Never k, m or t, which scale it.
-FLAG = r"(?:\s+[bcdefprsuzABCDEFPR]|\s+[bde][bdepsu]{1,2}|[erER]|\s*[*†]+|\s*[(\[][a-fprsuzA-FPR][)\]])"
+FLAG = r"(?:\s+[bcdefnprsuzABCDEFPR]|\s+[bde][bdepsu]{1,2}|[erER]|\s*[*†]+|\s*[(\[][a-fprsuzA-FPR][)\]])"
 DASHES = _set("- – — −")
 
 _TOTAL = re.compile(r"\b(sub)?(totals?|totais|totales|totaux|sum|soma|summe|gesamt\w*|ytd|acumulado)\b|^all$")
@@ -120,6 +123,12 @@ def names_parent(name: str) -> bool:
 
 def is_fiscal(name: str) -> bool:
     return not FISCAL.isdisjoint(words_of(name))
+
+
+def describes_calendar(name: str) -> bool:
+    """Whether a header numbers the periods or gives their length, as "Week No" and "Days in month" do."""
+    words = set(words_of(name))
+    return len(words) > 1 and words <= _PERIODS | _OF_PERIODS and not _PERIODS.isdisjoint(words)
 
 
 def date_part(name: str) -> str | None:

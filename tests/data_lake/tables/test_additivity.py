@@ -140,3 +140,25 @@ def test_regressors_may_be_prices(tmp_path):
 def test_a_ledgers_time_stamps_are_no_editions(read):
     cells = [(f"2021-01-0{day}", f"2021-02-0{day} 10:0{n}", 1) for day in (1, 2, 3) for n in range(4)]
     assert series_of(read(csv("date,updated,value", cells), duplicates="sum")) == {(): 12}
+
+
+@pytest.mark.parametrize("labels", [("Debit", "Credit"), ("expense", "income", "transfer"), ("Sale", "Refund")])
+def test_money_in_and_out_with_one_sign_is_not_added(follow, labels):
+    table, answers = follow(long("kind", labels))
+    assert answers == [{"source.filter": {"kind": [labels[0]]}}]
+    assert table.frame.value.sum() == 600
+
+
+def test_signed_amounts_and_kinds_of_card_are_added(read):
+    assert read(long("kind", ("Debit", "Credit")).replace(",101", ",-101")).frame.value.sum() == -6
+    assert read(long("card", ("Debit", "Credit"))).frame.value.sum() == 1206
+    assert read(long("paid by", ("Debit", "Credit", "Cash"))).frame.value.sum() == 1818
+
+
+def test_consumption_is_not_added_to_the_columns_beside_it(follow):
+    assert follow(wide("Consumption", "Tidal", "Peat"))[1] == [{"source.value": "Consumption"}]
+
+
+def test_columns_that_describe_the_calendar_are_no_series(read):
+    table = read(wide("Accounting period", "Days in month", "Ferry", "Sick days"))
+    assert set(table.frame.series) == {"Ferry", "Sick days"}

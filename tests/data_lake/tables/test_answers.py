@@ -89,3 +89,18 @@ def test_unknown_words_are_answered_as_missing_values(follow):
 def test_an_answer_survives_the_way_between_processes():
     error = pickle.loads(pickle.dumps(DataError("Which?", answer={"source.value": "units"})))
     assert (str(error), error.answer, DataError("No.").answer) == ("Which?", {"source.value": "units"}, None)
+
+
+def test_numbered_classes_are_not_suggested_as_the_amounts(follow):
+    days = pd.date_range("2021-01-01", periods=10).repeat(3)
+    cells = [(f"{day:%F}", f"o{n}", 1 + n // 4 % 3, n + 0.5) for n, day in enumerate(days)]
+    assert follow(csv("date,order,carrier,freight", cells))[1][0] == {"source.value": "freight"}
+
+
+def test_a_list_of_orders_with_a_date_each_has_no_column_per_series(follow):
+    cells = [(f"2021-01-1{n}", 10 + n, 12 + 2 * n, *(f"{letter}{n % 3}x" for letter in "abcd")) for n in range(8)]
+    assert follow(csv("date,Postage,Net sales,buyer,road,town,item", cells))[1][0] == {"source.value": "Net sales"}
+
+
+def test_the_flag_for_not_significant_needs_no_answer(read):
+    assert read("date,value\n2021-01,0 n\n2021-02,4\n").frame.value.tolist() == [0, 4]
