@@ -103,7 +103,17 @@ def _checked(
                 f"{describe(shown, int(short.argmax()))[:90]} exceed their parts. To forecast from the parts as "
                 "they are, set subtotal_tolerance: null."
             )
-    sums = compare_sums(parts_below(parents, np.arange(len(parents)), labels), values, totals)[0]
+    below = parts_below(parents, np.arange(len(parents)), labels)
+    sums, excess = compare_sums(below, values, totals)
+    if tolerance is not None and (excess > tolerance).any():
+        is_short = (excess > tolerance) & (below @ np.isnan(rules.fill(values)) > 0)
+        # A value or two at the start may be merely suppressed.
+        is_short &= is_short.sum(axis=1, keepdims=True) > max(2, 0.1 * values.shape[1])
+        if is_short.any():
+            worst = largest_gap(shown, totals, sums, excess * is_short, rules.calendar)
+            findings.warnings.append(
+                f"Sums are too low until a part starts: {worst}. Give that part's earlier values, or drop those dates."
+            )
     gaps = compare_filled(parents, totals, labels, values, rules.fill)
     doubtful = (np.abs(gaps) > (np.inf if tolerance is None else tolerance)) & (is_found[:, None] | (gaps > 0))
     note = check_sums(shown, totals, sums, np.where(doubtful, np.nan, gaps), rules.calendar, tolerance)

@@ -155,3 +155,10 @@ def test_where_groups_overlap_the_parts_of_the_total_are_kept():
     series = {"Goods, total": A + B + C + D + E, "Dry": A + B + C, "Wet": D + E, "Oats": A, "Rye": B, "Milk": D}
     table = table_of(series | {"Cereals": A + B, "Breakfast": A + D + F, "Tea": F, "Tea and wet": D + E + F})
     np.testing.assert_array_equal(total(answered(table, read(table))), A + B + C + D + E)
+
+
+def test_a_total_that_includes_a_part_before_it_starts_is_warned_of():
+    late = np.where(np.arange(len(C)) < 12, np.nan, C)
+    (warning,) = read(table_of({"Total": A + B + C, "Oats": A, "Rye": B, "Spelt": late})).warnings
+    assert "too low until a part starts" in warning
+    assert is_quiet(read(table_of({"Total": A + B + np.nan_to_num(late), "Oats": A, "Rye": B, "Spelt": late})))
