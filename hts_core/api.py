@@ -25,15 +25,15 @@ from hts_core.frames.past_forecasts import read_backtest
 from hts_core.frames.rows import has_spans, require_columns
 from hts_core.frames.spans import read_spans
 from hts_core.frames.units import unlike_parts
-from hts_core.history import BacktestIndex, History, outlier_notes
+from hts_core.history import BacktestIndex, outlier_notes
 from hts_core.pipeline import check_settings
 from hts_core.pipeline.combine import combine_candidates
 from hts_core.pipeline.distributions import distributions_of
 from hts_core.pipeline.executor import InMemory
 from hts_core.pipeline.external import limits_around, problem_of, solve_given
-from hts_core.pipeline.fit import BaseFits, fit_models, fit_notes, models_table
+from hts_core.pipeline.fit import fit_models, fit_notes, models_table
 from hts_core.pipeline.outcome import diagnostics_of, residuals_table, tables_of
-from hts_core.pipeline.plan import Plan, make_plan
+from hts_core.pipeline.plan import make_plan
 from hts_core.pipeline.reconcile import reconcile_fits
 from hts_core.pipeline.score import score_candidates
 from hts_core.registry import METHODS, MODELS, Named, check_covariance_is_used
@@ -87,10 +87,6 @@ def _settings(section: type[Validated], arguments: Mapping[str, Any], /, **more:
         section,
         {name: as_pandas(arguments[name]) for name in section.model_fields.keys() & arguments.keys() - unset} | more,
     )
-
-
-def _notes(past: History, plan: Plan, settings: Settings, fits: BaseFits) -> tuple[str, ...]:
-    return (*past.notes, *outlier_notes(past), *plan.notes, *fit_notes(past, plan, settings, fits))
 
 
 @dataclass(frozen=True, eq=False)
@@ -171,7 +167,13 @@ def forecast(
     return Forecast(
         models=models_table(past, plan, settings, fits),
         diagnostics=diagnostics,
-        notes=(*_notes(past, plan, settings, fits), *diagnostics["notes"]),
+        notes=(
+            *past.notes,
+            *plan.notes,
+            *fit_notes(past, plan, settings, fits),
+            *diagnostics["notes"],
+            *outlier_notes(past),
+        ),
         warnings=(*unlike_parts(past, history), *past.doubts),
         decision=combination.decision,
         **tables_of(past, plan, settings, combination, distributions),
@@ -237,7 +239,7 @@ def fit_base(
         horizon_table(past, columns, {"forecast": forecasts[:, columns.in_whole]}),
         residuals_table(past, joined),
         models_table(past, plan, settings, fits),
-        _notes(past, plan, settings, fits),
+        (*past.notes, *plan.notes, *fit_notes(past, plan, settings, fits), *outlier_notes(past)),
         horizon_table(past, columns, {"variance": joined.variances()[:, columns.in_whole]}),
         (*unlike_parts(past, history), *past.doubts),
     )

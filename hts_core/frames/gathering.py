@@ -1,6 +1,5 @@
 """Gather rows into calendar periods, as the setting `frequency` asks."""
 
-from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
@@ -10,19 +9,9 @@ from hts_core.arrays import MAX_CELLS, Indices
 from hts_core.config import HistoryRules
 from hts_core.errors import InputError
 from hts_core.frames.rows import Rows
-from hts_core.history import DAY, Calendar, Findings, calendar_around, fill, infer_calendar, series_extents
+from hts_core.history import DAY, Calendar, Findings, calendar_around, fill, long_step, own_calendar, series_extents
 from hts_core.history.absence import LEDGER, Absence, judge_absence
 from hts_core.history.unfinished import partial_ends
-
-
-def own_calendar(dates: pd.DatetimeIndex) -> tuple[Calendar, Indices] | None:
-    """That of sorted, distinct dates which mostly follow each other, and None for the times of events."""
-    with suppress(InputError):
-        calendar, period = infer_calendar(dates)
-        is_dated_alike = calendar.unit != "month" or dates.day.nunique() <= 8
-        if is_dated_alike and (np.diff(period) > 0).all() and np.median(np.diff(period)) == 1:
-            return calendar, period
-    return None
 
 
 def gather(
@@ -36,20 +25,24 @@ def gather(
     own, clock, count = own_calendar(rows.dates), rows.dates.tz_localize(None), len(rows.values)
     calendar = calendar_around(clock[:1], rules.frequency)[0]
     is_ledger = not rules.is_mean and rows.has_duplicates()
-    absence = LEDGER if is_ledger or not (own or rules.is_mean) else Absence()
+    step = own[0].step // DAY * (own[0].unit == "second") if own else long_step(clock)
+    absence = LEDGER if is_ledger or not (own or step or rules.is_mean) else Absence()
     if own and own[0].frequency == rules.frequency:
         return in_periods(rows, *own, rules.is_mean), own[0], absence, []
-    if own and not own[0].fits_in(calendar):
+    if (source := own[0] if own else step and Calendar("second", step * DAY, clock[0])) and not source.fits_in(
+        calendar
+    ):
         raise InputError(
-            f"The data is {own[0].frequency}, and cannot be gathered into {rules.frequency} periods. "
+            f"The data is {source.frequency}, and cannot be gathered into {rules.frequency} periods. "
             "Leave frequency out, or choose a longer one."
         )
     if own and len(rows.labels) * own[1][-1] < MAX_CELLS // 4:
         rows = in_periods(rows, *own, rules.is_mean)
         if not is_ledger and rules.missing != "zero":
             rows, absence = _without_gaps(rows, own[0], rules, may_fill, found)
-        rows = _by_day(rows, own[0], rules.is_mean, found)
-        clock = rows.dates.tz_localize(None)
+    if step > 1:
+        rows = _by_day(rows, step, rules.is_mean, found)
+    clock = rows.dates.tz_localize(None)
     calendar, period = calendar_around(clock, rules.frequency)
     unit = "M" if own and own[0].unit == "month" else "D" if (clock == clock.normalize()).all() else "h"
     reported = clock[np.unique(rows.date[~np.isnan(rows.values)])]
@@ -100,12 +93,17 @@ def too_low(count: int) -> str:
     )
 
 
-def _by_day(rows: Rows, calendar: Calendar, is_mean: bool, found: Findings) -> Rows:
+def _by_day(rows: Rows, step: int, is_mean: bool, found: Findings) -> Rows:
     """Weeks straddle months. Counted whole, they would give some months four and others five."""
-    if calendar.unit != "second" or (days := calendar.step // DAY) <= 1:
-        return rows
-    found.notes.append(f"Each {calendar.frequency} value was spread evenly over the {days} days from its date.")
-    dates = pd.date_range(rows.dates[0], periods=days * len(rows.dates), unit="us")
-    date = (days * rows.date[:, None] + np.arange(days)).ravel()
-    values = np.repeat(rows.values if is_mean else rows.values / days, days)
-    return replace(rows, dates=dates, series=np.repeat(rows.series, days), date=date, values=values)
+    found.notes.append(f"Each value was spread evenly over the {step} days from its date.")
+    clock = rows.dates.tz_localize(None).normalize()
+    starts = (clock - clock[0]).days.to_numpy()
+    # A period that ends a year may be a little longer or shorter. After a longer distance, one is absent.
+    lengths = np.diff(starts, append=starts[-1] + step)
+    lengths = np.where((lengths > 0) & (lengths < 2 * step), lengths, step)
+    days = lengths[rows.date]
+    row = np.repeat(np.arange(len(days)), days)
+    date = starts[rows.date[row]] + np.arange(len(row)) - (days.cumsum() - days)[row]
+    dates = pd.date_range(clock[0], periods=date.max() + 1, unit="us")
+    values = rows.values if is_mean else rows.values / days
+    return replace(rows, dates=dates, series=rows.series[row], date=date, values=values[row])

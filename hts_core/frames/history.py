@@ -141,11 +141,11 @@ def read_history(table: pd.DataFrame, rules: HistoryRules, search: Search = FULL
     return history if is_told else replace(history, warnings=(*history.warnings, *_fall_at_the_end(history)))
 
 
-def read_edition(table: pd.DataFrame, rules: HistoryRules, keys: Collection[str]) -> Edition:
+def read_edition(table: pd.DataFrame, rules: HistoryRules | None = None, keys: Collection[str] = ()) -> Edition:
     """In whole periods, so that the next edition does not seem to revise one. A ledger is summed to `keys`."""
     rows = read_rows(table, "history", other_keys(table, ()), "value")
     rows = summed_over(rows, [key for key in rows.labels if key not in keys]) if is_sparse(rows) else rows
-    as_written = rules.model_copy(update={"until": None, "missing": "zero"})
+    as_written = (rules or HistoryRules()).model_copy(update={"until": None, "missing": "zero"})
     periods = read_periods(rows, as_written, Findings())
     dates = periods.calendar.dates(0, periods.values.shape[1])
     dates = dates if dates.tz is None else dates.tz_convert(None)

@@ -9,9 +9,8 @@ import pandas as pd
 
 from hts_core.config import HistoryRules
 from hts_core.errors import Question
-from hts_core.frames.gathering import own_calendar
 from hts_core.frames.rows import Rows, other_keys, read_rows
-from hts_core.history import calendar_around, infer_structure
+from hts_core.history import calendar_around, infer_structure, own_calendar
 from hts_core.history.totals.words import TOTAL_LABEL, says
 from hts_core.structure import identify
 
@@ -75,7 +74,7 @@ def frequency_question(table: pd.DataFrame, rows: Rows, rules: HistoryRules) -> 
     if (distances := pd.Series(np.diff(rows.dates))).value_counts().iloc[0] > len(distances) / 2:
         return None
     frequency = propose(table, rules)["frequency"]
-    text = f"The dates seem to be those of single events. Say which periods to sum them in, as with frequency: {frequency}."
+    text = f"The dates seem to be those of single events. Say how to sum them, as with frequency: {frequency}."
     return Question(text, {"frequency": frequency})
 
 

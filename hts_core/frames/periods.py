@@ -9,9 +9,9 @@ import pandas as pd
 from hts_core.arrays import Indices, Matrix
 from hts_core.config import HistoryRules
 from hts_core.errors import InputError, counted
-from hts_core.frames.gathering import gather, own_calendar
+from hts_core.frames.gathering import gather
 from hts_core.frames.rows import Rows
-from hts_core.history import Calendar, Findings, calendar_around, infer_calendar, show_date
+from hts_core.history import Calendar, Findings, calendar_around, infer_calendar, own_calendar, show_date
 from hts_core.history.absence import Absence
 from hts_core.history.unfinished import odd_ends, placeholders
 

@@ -9,9 +9,8 @@ from scipy import sparse
 
 from hts_core.arrays import Indices, Mask, Matrix, Sparse, Vector, ratio
 from hts_core.errors import InputError, suggest
-from hts_core.frames.gathering import own_calendar
 from hts_core.frames.rows import Rows, key_column, read_rows, require_columns
-from hts_core.history import Calendar, History
+from hts_core.history import Calendar, History, own_calendar
 from hts_core.history.unfinished import partial_ends
 from hts_core.structure import Hierarchy, containment, describe, locate
 

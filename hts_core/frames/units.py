@@ -1,4 +1,4 @@
-"""Labels that say that a DataFrame's series do not add up. Files have more words to go by, and their reader checks those."""
+"""Labels that say that a DataFrame's series do not add up. A file has more words to go by, which its reader checks."""
 
 import re
 

@@ -1,6 +1,15 @@
 """A history as arrays on a regular calendar."""
 
-from hts_core.history.calendar import DAY, Calendar, calendar_around, comparable, infer_calendar, show_date
+from hts_core.history.calendar import (
+    DAY,
+    Calendar,
+    calendar_around,
+    comparable,
+    infer_calendar,
+    long_step,
+    own_calendar,
+    show_date,
+)
 from hts_core.history.changes import Changes, Edition, compare
 from hts_core.history.findings import Findings
 from hts_core.history.inference import infer_structure

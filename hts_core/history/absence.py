@@ -45,7 +45,10 @@ def judge_absence(values: Matrix, calendar: Calendar, empty_cells: int = 0) -> A
     clues: list[tuple[Mask | bool, Absence]] = [
         (_recurring(absent, known, calendar) >= 0.6 * count, Absence(True, True, "they recur with the calendar")),
         (bool(4 * zeros >= gaps), Absence(False, True, "the table writes its zeros out")),
-        (is_count & ~is_persistent, Absence(True, True, "the values are small counts and never zero")),
+        (
+            is_count & ~is_persistent & (runs.sum() > 3),
+            Absence(True, True, "the values are small counts and never zero"),
+        ),
         (share < _FEW, Absence(False, True, "they are few")),
         ((level < 2 * noise) & (runs > 2), Absence(True, True, "the values often come near zero and never are")),
         (is_outage | is_blank, Absence(False, True, "they are empty cells" if is_blank else "they come in one piece")),

@@ -1,5 +1,6 @@
 """The regular grid of periods that a set of dates lies on."""
 
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Literal
 
@@ -122,6 +123,24 @@ def infer_calendar(dates: pd.DatetimeIndex) -> tuple[Calendar, Indices]:
     calendar, periods = _monthly(clock) if _is_monthly(clock) else _fixed(dates, seconds)
     _check_extent(dates, periods, calendar)
     return calendar, periods
+
+
+def own_calendar(dates: pd.DatetimeIndex) -> tuple[Calendar, Indices] | None:
+    """That of sorted, distinct dates which mostly follow each other, and None for the times of events."""
+    with suppress(InputError):
+        calendar, period = infer_calendar(dates)
+        is_dated_alike = calendar.unit != "month" or dates.day.nunique() <= 8
+        if is_dated_alike and (np.diff(period) > 0).all() and np.median(np.diff(period)) == 1:
+            return calendar, period
+    return None
+
+
+def long_step(dates: pd.DatetimeIndex) -> int:
+    """The days between most of the dates, if those are whole weeks, as in a year of 13 periods. Else 0."""
+    counts = np.bincount((dates[1:] - dates[:-1]).days, minlength=1)
+    return (
+        int(counts.argmax()) if len(dates) > 10 and counts.argmax() % 7 == 0 and counts.max() > 0.7 * len(dates) else 0
+    )
 
 
 def calendar_around(clock: pd.DatetimeIndex, frequency: str, checks: bool = True) -> tuple[Calendar, Indices]:

@@ -77,7 +77,7 @@ def test_a_short_history_skips_the_default_backtest_but_refuses_one_that_was_ask
         ({"modles": "ets"}, 'no setting "modles". Did you mean "models"'),
         ({"backtest": {"orgins": 2}}, 'no setting "backtest.orgins". Did you mean "origins"'),
         ({"models": []}, "at least one model"),
-        ({"missing": "drop"}, "missing: Input should be 'interpolate', 'missing' or 'zero'"),
+        ({"missing": "drop"}, "missing: Input should be 'auto', 'interpolate', 'missing' or 'zero'"),
         ({"until": "2018-13"}, "until: "),
     ],
 )

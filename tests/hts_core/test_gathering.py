@@ -150,12 +150,6 @@ def test_python_tells_of_outliers_and_keeps_its_notes_short():
     assert max(map(len, notes)) < 400
 
 
-def test_minutes_of_sales_are_a_question_though_they_lie_on_a_calendar():
-    table = orders("2024-01-01", "2024-01-31", times=True)
-    [question] = read(table.assign(date=table.date.dt.floor("min")).drop_duplicates("date"), "zone").questions
-    assert question.answer == {"frequency": "daily"}
-
-
 @pytest.mark.parametrize(
     ("key", "labels", "is_unlike"),
     [

@@ -1,4 +1,4 @@
-"""From a file to a checked history: every question is asked at once, and its suggested settings give the right result."""
+"""From a file to a checked history: all questions come at once, and the suggested settings give the right result."""
 
 import json
 import re
@@ -65,7 +65,7 @@ def test_one_refusal_gives_settings_that_read_the_file_right(tmp_path, prefix, l
 def test_statcans_carloadings_are_tonnage_once_after_one_refusal(tmp_path):
     file = shared("data/sdmx/statcan-23100216-eng.zip")
     history, _ = checked(tmp_path, file, *suggested(tmp_path, file)[1])
-    rows = pd.read_csv(ZipFile(file).open("23100216.csv"), low_memory=False)
+    rows = pd.read_csv(ZipFile(file).extract("23100216.csv", tmp_path), low_memory=False)
     total = rows[(rows.GEO == "Canada") & (rows["Railway carloading components"] == "Total traffic carried")]
     np.testing.assert_allclose(history.window(history.periods).values[0], total.VALUE[total.UOM == "Tonnes"], rtol=1e-3)
 
