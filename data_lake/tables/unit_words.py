@@ -19,7 +19,8 @@ _MONEY_WORDS = re.compile(r"\b(revenues?|turnover|takings|profit|costs?|receita|
 
 # These hardly occur in the name of a product or a place. "Milk 2%" has a digit before its sign.
 _SURE_RATE = re.compile(
-    r"(?<![\d.,])(?<!\d )%(?![^\s),;\]])|\b(percent(age|ual)?s?|per cent|pct|prozent|porcentaje|pourcentage|per capita)\b|"
+    r"(?<![\d.,])(?<!\d )%(?![^\s),;\]])|"
+    r"\b(percent(age|ual)?s?|per cent|pct|prozent|porcentaje|pourcentage|per capita)\b|"
     r"\b((un)?employment|participation|growth|inflation|conversion|occupancy|vacancy|churn|margin) rates?\b|"
     rf"\d ?= ?100\b|\bper (100|1,?000|10,?000)\b|(?:{_CURRENCY}) ?(/|per ) ?(?:{_QUANTITY}|unit|head)\b"
 )

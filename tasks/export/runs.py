@@ -36,7 +36,8 @@ def export_past(lake: Lake, record: RunRecord, folder: Path, file_format: Format
     """Write whatever the lake still has of a run. Returns notes."""
     files = record.files or _files_in_log(lake, record)
     lost = [name for name in FILES if name in files and name != "forecasts" and not lake.is_intact(files[name])]
-    notes = export(lake, {name: files[name] for name in files if name not in lost}, folder, file_format, _about(record))
+    kept = {name: files[name] for name in files if name not in lost}
+    notes = export(lake, kept, folder, file_format, _about(record), record.spec.get("raw_labels", False))
     record.export(folder)
     return [*(f"{FILES[name]} was left out: it is missing or damaged in the lake." for name in lost), *notes]
 
