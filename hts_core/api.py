@@ -19,13 +19,13 @@ from hts_core.frames.base_forecasts import BASE_TABLE, read_forecasts, read_std,
 from hts_core.frames.bounds import bounds_at, read_bounds, unused_notes
 from hts_core.frames.covariance import read_covariance
 from hts_core.frames.foreign import as_history, as_pandas
-from hts_core.frames.history import prepare, read_history, read_matching
+from hts_core.frames.history import Search, prepare, read_history, read_matching
 from hts_core.frames.output import horizon_table, limit_columns, long_table
 from hts_core.frames.past_forecasts import read_backtest
 from hts_core.frames.rows import has_spans, require_columns
 from hts_core.frames.spans import read_spans
 from hts_core.frames.units import unlike_parts
-from hts_core.history import BacktestIndex, outlier_notes
+from hts_core.history import BacktestIndex, History, outlier_notes
 from hts_core.pipeline import check_settings
 from hts_core.pipeline.combine import combine_candidates
 from hts_core.pipeline.distributions import distributions_of
@@ -33,7 +33,7 @@ from hts_core.pipeline.executor import InMemory
 from hts_core.pipeline.external import limits_around, problem_of, solve_given
 from hts_core.pipeline.fit import fit_models, fit_notes, models_table
 from hts_core.pipeline.outcome import diagnostics_of, residuals_table, tables_of
-from hts_core.pipeline.plan import make_plan
+from hts_core.pipeline.plan import Plan, make_plan
 from hts_core.pipeline.reconcile import reconcile_fits
 from hts_core.pipeline.score import score_candidates
 from hts_core.registry import METHODS, MODELS, Named, check_covariance_is_used
@@ -87,6 +87,16 @@ def _settings(section: type[Validated], arguments: Mapping[str, Any], /, **more:
         section,
         {name: as_pandas(arguments[name]) for name in section.model_fields.keys() & arguments.keys() - unset} | more,
     )
+
+
+def _planned(read: Callable[[Search], History], settings: Settings) -> tuple[History, Plan]:
+    """Unfinished periods stay, with a warning, if the history would be too short without them."""
+    past = read(Search())
+    try:
+        return past, make_plan(past, settings)
+    except InputError:
+        past = read(Search(ends=False))
+        return past, make_plan(past, settings)
 
 
 @dataclass(frozen=True, eq=False)
@@ -155,8 +165,7 @@ def forecast(
         misspelt: Any other keyword raises `InputError`, with the nearest right one.
     """
     settings = _settings(Settings, locals(), **misspelt)
-    past = prepare(history := as_history(history), settings)
-    plan = make_plan(past, settings)
+    past, plan = _planned(partial(prepare, history := as_history(history), settings), settings)
     executor = InMemory(past, check_settings(lambda: past, plan, settings))
     fits = fit_models(past, plan, settings, executor)
     reconciled = reconcile_fits(past, plan, settings, fits, executor)

@@ -7,7 +7,7 @@ import numpy as np
 
 from hts_core.arrays import Matrix
 from hts_core.config import HistoryRules
-from hts_core.errors import InputError
+from hts_core.errors import InputError, counted
 from hts_core.frames.gathering import too_low
 from hts_core.frames.periods import Periods
 from hts_core.history import History, fill, series_extents
@@ -54,7 +54,7 @@ class Gaps:
             history = self._summed(history)
         absent = int(np.isnan(history.observed).sum())
         if self.rules.missing == "zero":
-            return _told(history, [f"Took {absent:,} absent values as zero."] * bool(absent))
+            return _told(history, [f"Took {counted(absent, 'absent value')} as zero."] * bool(absent))
         if self.is_zero:
             history = self._zeroed(history, absent)
         if self.rules.closed_after is None:
@@ -63,7 +63,8 @@ class Gaps:
 
     def _summed(self, history: History) -> History:
         """An article without a row adds nothing to its range. Only a cell left empty is filled in before the sum."""
-        gaps, hierarchy = int(history.extent.gaps.sum()), history.hierarchy
+        extent, hierarchy = history.extent, history.hierarchy
+        gaps = int(extent.gaps.sum() + (history.periods - 1 - extent.last)[~extent.closed].sum())
         if self.rules.missing != "zero" and not self.absence.is_zero and gaps:
             if self.periods.empty_cells >= gaps:
                 return history
@@ -78,16 +79,11 @@ class Gaps:
         # Periods that only a total reached back to are no zeros of its parts.
         observed[:, : np.isnan(history.observed).all(axis=0).argmin()] = np.nan
         count, absence = absent - int(np.isnan(observed).sum()), self.absence
-        text = (
-            f"Took {count:,} absent values as zero, since {absence.reason}. If they are gaps, set missing: interpolate"
-        )
         # Finer rows may have been in doubt even where no period is absent.
-        if not absence.is_sure:
-            text = (
-                text if count else f"Took absent rows as zero, since {absence.reason}. If not, set missing: interpolate"
-            )
-            return _told(replace(history, observed=observed), [f"{text}; if that is right, missing: zero."], False)
-        return _told(replace(history, observed=observed), [f"{text}."] * bool(count))
+        what = counted(count, "absent value") if count else "absent rows"
+        text = f"Took {what} as zero, since {absence.reason}. If they are gaps, set missing: interpolate"
+        texts = [f"{text}."] * bool(count) if absence.is_sure else [f"{text}; if not, missing: zero."]
+        return _told(replace(history, observed=observed), texts, absence.is_sure)
 
     def _described(self, history: History) -> History:
         if not np.isnan(history.observed).any():

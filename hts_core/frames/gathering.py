@@ -7,7 +7,7 @@ import pandas as pd
 
 from hts_core.arrays import MAX_CELLS, Indices
 from hts_core.config import HistoryRules
-from hts_core.errors import InputError
+from hts_core.errors import InputError, counted
 from hts_core.frames.rows import Rows
 from hts_core.history import DAY, Calendar, Findings, calendar_around, fill, long_step, own_calendar, series_extents
 from hts_core.history.absence import LEDGER, Absence, judge_absence
@@ -88,7 +88,7 @@ def _without_gaps(
 
 def too_low(count: int) -> str:
     return (
-        f"{count:,} values seem to be gaps in series that the structure sums over, so those sums are too low. "
+        f"Series that the structure sums over lack {counted(count, 'value')}, so those sums may be too low. "
         "Name every key in the structure to have them filled in, or set missing: zero if no row means zero."
     )
 

@@ -58,7 +58,7 @@ def read_periods(
         if stop - first < 2:
             raise InputError(f"A history needs at least two whole {rules.frequency} periods, and {span}.")
         values = rows.to_matrix(width=len(rows.dates))[:, first:stop]
-        is_cut, calendar = is_cut or stop < len(rows.dates), replace(calendar, start=rows.dates[first])
+        calendar = replace(calendar, start=rows.dates[first])
     return Periods(rows.labels, calendar, values, absence, rows.empty_cells, is_cut or is_named)
 
 

@@ -69,6 +69,15 @@ def placeholders(sizes: Vector, season: int) -> int:
 def joint_fall(values: Matrix, season: int) -> tuple[int, float]:
     """In how many of the last periods most series fell as they never do, and the share that the last one reached."""
     values = np.abs(values[:, -max(20 * season, 200) :])
+    # A few rows dated ahead leave many periods all but empty, and the fall is then where those begin.
+    total = np.nansum(values, axis=0)
+    later = int((total[::-1] >= 0.25 * np.median(total)).argmax()) - 1
+    if later > 0 and (found := _fall(values[:, :-later], season))[0]:
+        return found[0] + later, float(total[-1] / np.median(total))
+    return _fall(values, season)
+
+
+def _fall(values: Matrix, season: int) -> tuple[int, float]:
     values = values[np.argsort(-np.nansum(values[:, -4:-1], axis=1), kind="stable")[:_LARGEST_SERIES]]
     values = values[~np.isnan(values[:, -4:]).any(axis=1)]
     if values.shape[1] < 8 or not len(values):

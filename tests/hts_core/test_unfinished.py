@@ -129,3 +129,18 @@ def test_every_function_gives_the_warning_and_none_raises():
     ]
     assert all("--until 2024-11" in result.warnings[0] for result in results)
     assert past.warnings == ()
+
+
+@pytest.mark.parametrize("ahead", [["2025-05-20"], ["2025-02-11", "2025-04-30", "2025-06-02", "2025-07-31"]])
+def test_a_few_orders_dated_ahead_do_not_pass_for_a_collapse(ahead):
+    table = orders()
+    table.loc[: len(ahead) - 1, "date"] = pd.to_datetime(ahead)
+    [warning] = read(table, "zone", frequency="monthly").warnings
+    assert "give --until 2024-12;" in warning
+
+
+def test_python_keeps_placeholders_with_a_warning_where_the_backtest_needs_their_periods():
+    table = meters(freq="MS")
+    table.loc[table.date >= "2024", "value"] = 0
+    result = hts_core.forecast(table, "site", 12, models="naive", methods="ols", backtest=12, intervals=None)
+    assert "--until 2023-12" in result.warnings[0]
