@@ -11,7 +11,7 @@ from hts_core.errors import InputError, counted
 from hts_core.frames.gathering import too_low
 from hts_core.frames.periods import Periods
 from hts_core.history import History, fill, series_extents
-from hts_core.history.absence import LEDGER, Absence, as_zeros, judge_absence
+from hts_core.history.absence import LEDGER, Absence, as_zeros, empty_periods, judge_absence
 from hts_core.structure import describe_some
 
 
@@ -44,7 +44,7 @@ class Gaps:
         if self.rules.missing == "zero":
             return np.nan_to_num(values)
         if self.is_zero:
-            return as_zeros(values, self.closed_after)
+            return as_zeros(values, self.closed_after, self.absence)
         extent = series_extents(values, self.closed_after)
         return np.where(np.arange(values.shape[1]) < extent.first[:, None], np.nan, fill(values, extent))
 
@@ -75,7 +75,14 @@ class Gaps:
         return replace(history, series=series, observed=observed, parts=hierarchy.summing)
 
     def _zeroed(self, history: History, absent: int) -> History:
-        observed = as_zeros(history.observed, self.closed_after)
+        observed = as_zeros(history.observed, self.closed_after, self.absence)
+        if len(empty := empty_periods(history.observed, history.calendar)):
+            first, before = (history.calendar.name(int(empty[0]) - back) for back in (0, 1))
+            text = (
+                f"No series has a row in {counted(len(empty), 'period')}, first in {first}, which counts as zero. "
+                f"If the rows are lost, add them or give --until {before}; if nothing was sold, set missing: zero."
+            )
+            history = _told(history, [text], is_sure=False)
         # Periods that only a total reached back to are no zeros of its parts.
         observed[:, : np.isnan(history.observed).all(axis=0).argmin()] = np.nan
         count, absence = absent - int(np.isnan(observed).sum()), self.absence

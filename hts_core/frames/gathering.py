@@ -10,28 +10,25 @@ from hts_core.config import HistoryRules
 from hts_core.errors import InputError, counted
 from hts_core.frames.rows import Rows
 from hts_core.history import DAY, Calendar, Findings, calendar_around, fill, long_step, own_calendar, series_extents
-from hts_core.history.absence import LEDGER, Absence, judge_absence
+from hts_core.history.absence import Absence, judge_absence
 from hts_core.history.unfinished import partial_ends
 
 
 def gather(
-    rows: Rows, rules: HistoryRules, may_fill: bool, found: Findings
+    rows: Rows, rules: HistoryRules, is_ledger: bool, may_fill: bool, found: Findings
 ) -> tuple[Rows, Calendar, Absence, list[int]]:
     """A row for each series and period. Also the calendar, what the rows said of absence, and the partial periods.
 
     Unless it `may_fill`, the rows are yet to be summed over a key, and no gap between them is filled.
     """
     assert rules.frequency is not None
-    own, clock, count = own_calendar(rows.dates), rows.dates.tz_localize(None), len(rows.values)
+    own, clock, absence = own_calendar(rows.dates), rows.dates.tz_localize(None), Absence()
     calendar = calendar_around(clock[:1], rules.frequency)[0]
-    is_ledger = not rules.is_mean and rows.has_duplicates()
     step = own[0].step // DAY * (own[0].unit == "second") if own else long_step(clock)
-    absence = LEDGER if is_ledger or not (own or step or rules.is_mean) else Absence()
     if own and own[0].frequency == rules.frequency:
         return in_periods(rows, *own, rules.is_mean), own[0], absence, []
-    if (source := own[0] if own else step and Calendar("second", step * DAY, clock[0])) and not source.fits_in(
-        calendar
-    ):
+    source = own[0] if own else Calendar("second", max(step * DAY, 1), clock[0])
+    if not source.fits_in(calendar):
         raise InputError(
             f"The data is {source.frequency}, and cannot be gathered into {rules.frequency} periods. "
             "Leave frequency out, or choose a longer one."
@@ -50,7 +47,7 @@ def gather(
         reported = reported.append([reported + pd.DateOffset(months=later) for later in range(1, own[0].step)])
     ends = partial_ends(reported, calendar.dates(0, period[-1] + 2), unit)
     how = "Averaged" if rules.is_mean else "Summed"
-    found.notes.append(f"{how} {count:,} rows into {period[-1] + 1:,} {rules.frequency} periods.")
+    found.notes.append(f"{how} the rows into {period[-1] + 1:,} {rules.frequency} periods.")
     partial = [at for at, is_partial in zip((0, int(period[-1])), ends, strict=True) if is_partial]
     return in_periods(rows, calendar, period, rules.is_mean), calendar, absence, partial
 
@@ -65,24 +62,31 @@ def _without_gaps(
     rows: Rows, calendar: Calendar, rules: HistoryRules, may_fill: bool, found: Findings
 ) -> tuple[Rows, Absence]:
     """A day that a meter missed would make its month too low."""
-    values = rows.to_matrix()
+    values = rows.to_matrix(width=len(rows.dates))
     absence = judge_absence(values, calendar, rows.empty_cells)
-    extent = series_extents(values, calendar.closed_after)
-    if rules.is_mean or not absence.reason:
-        return rows, Absence()
-    if absence.is_zero and (absence.is_sure or rules.missing == "auto"):
+    if absence.is_zero and (absence.is_sure or rules.missing == "auto") and not rules.is_mean:
         return rows, absence
-    if not may_fill:
-        found.warnings.append(too_low(int(extent.gaps.sum())))
+    assert rules.frequency is not None
+    extent, dates = series_extents(values, calendar.closed_after), np.arange(values.shape[1])
+    longer, period = calendar_around(rows.dates.tz_localize(None), rules.frequency)
+    # A series that has only just stopped may be late. The period in which it stopped then has no sum yet.
+    stop = np.where(extent.closed, extent.last + 1, len(dates))
+    stopped_in = np.append(period, period[-1] + 1)[stop]
+    is_late = (stop < len(dates)) & (period[-1] - stopped_in < (rules.closed_after or longer.closed_after) - 1)
+    stop = np.where(is_late, period.searchsorted(stopped_in), stop)
+    is_due = (dates >= extent.first[:, None]) & (dates < stop[:, None]) & ~np.isnan(values).all(axis=1, keepdims=True)
+    count = int((is_due & np.isnan(values)).sum())
+    if rules.is_mean or not (count or is_late.any()):
         return rows, Absence()
-    text = (
-        f"Interpolated {extent.gaps.sum():,} absent {calendar.frequency} values before summing, since {absence.reason}"
-    )
-    is_sure = absence.is_sure or rules.missing != "auto"
-    (found.notes if is_sure else found.warnings).append(f"{text}. If no row means zero, set missing: zero.")
-    periods = np.arange(values.shape[1])
-    is_due = (periods >= extent.first[:, None]) & ((periods <= extent.last[:, None]) | ~extent.closed[:, None])
-    series, date = np.nonzero(is_due & ~np.isnan(values).all(axis=1, keepdims=True))
+    if not may_fill:
+        found.warnings.append(too_low(count + int((len(dates) - 1 - extent.last)[is_late].sum())))
+        return rows, Absence()
+    if count:
+        filled = counted(count, f"absent {calendar.frequency} value")
+        text = f"Interpolated {filled} before summing, since {absence.reason or 'they come last'}."
+        is_sure = absence.is_sure or rules.missing != "auto"
+        (found.notes if is_sure else found.warnings).append(f"{text} If no row means zero, set missing: zero.")
+    series, date = np.nonzero(is_due)
     return replace(rows, series=series, date=date, values=fill(values, extent)[series, date]), Absence()
 
 

@@ -13,7 +13,14 @@ from hts_core.config import HistoryRules
 from hts_core.errors import InputError
 from hts_core.frames.aggregation import read_aggregation
 from hts_core.frames.gaps import Gaps
-from hts_core.frames.ledgers import frequency_question, is_sparse, ledger_question, summed_over
+from hts_core.frames.ledgers import (
+    frequency_question,
+    has_events,
+    is_sparse,
+    ledger_question,
+    summed_over,
+    with_blanks_labelled,
+)
 from hts_core.frames.periods import read_periods
 from hts_core.frames.rows import Rows, other_keys, read_rows, require_columns
 from hts_core.history import (
@@ -107,7 +114,7 @@ def read_history(table: pd.DataFrame, rules: HistoryRules, search: Search = FULL
     rows, is_ledger = _rows(table, structure, rules, found)
     is_finer = rows.labels.shape[1] > len(structure.keys)
     try:
-        periods = read_periods(rows, rules, found, may_fill=not is_finer, trims=search.ends)
+        periods = read_periods(rows, rules, found, is_ledger, may_fill=not is_finer, trims=search.ends)
     except InputError as error:
         if not (question := frequency_question(table, rows, rules)):
             raise
@@ -137,7 +144,7 @@ def read_history(table: pd.DataFrame, rules: HistoryRules, search: Search = FULL
         is_gathered=rules.frequency is not None,
     )
     history = gaps.settled(history, is_finer)
-    is_told = periods.is_vouched_for or any("--until" in warning for warning in found.warnings)
+    is_told = periods.is_vouched_for or any("--until" in warning for warning in history.warnings)
     return history if is_told else replace(history, warnings=(*history.warnings, *_fall_at_the_end(history)))
 
 
@@ -212,14 +219,18 @@ def _by_matrix(labels: pd.DataFrame, values: Matrix, calendar: Calendar, rules: 
 def _rows(table: pd.DataFrame, structure: Structure, rules: HistoryRules, found: Findings) -> tuple[Rows, bool]:
     """By the structure's keys, and any others that tell rows apart; and whether those showed a ledger."""
     rows, others = read_rows(table, "history", structure.keys, "value"), other_keys(table, structure.keys)
-    if not others or not rows.has_duplicates():
-        return rows, False
-    rows = read_rows(table, "history", [*structure.keys, *others], "value")
-    is_ledger = is_sparse(rows) and not rules.is_mean
-    if not structure.keys and not is_ledger:
+    others = others if others and rows.has_duplicates() else []
+    rows = read_rows(table, "history", [*structure.keys, *others], "value") if others else rows
+    is_ledger = bool(others) and is_sparse(rows)
+    if rules.frequency and not is_ledger:
+        is_ledger = has_events(rows, found)
+    if others and not structure.keys and not is_ledger:
         raise InputError(
             f"The history has several series, told apart by {', '.join(map(str, others))}. "
             f'Say how they add up, for example with the structure "{"/".join(map(str, others))}".'
         )
-    found.notes.append(f"Summed over {', '.join(map(str, others))}, which the structure does not name.")
-    return summed_over(rows, others) if is_ledger else rows, is_ledger
+    if others:
+        found.notes.append(f"Summed over {', '.join(map(str, others))}, which the structure does not name.")
+    if not is_ledger or rules.is_mean:
+        return rows, False
+    return summed_over(with_blanks_labelled(rows), others), True

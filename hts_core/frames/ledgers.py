@@ -2,21 +2,26 @@
 
 import json
 import re
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from hts_core.arrays import Mask
 from hts_core.config import HistoryRules
-from hts_core.errors import Question
+from hts_core.errors import Question, counted
 from hts_core.frames.rows import Rows, other_keys, read_rows
-from hts_core.history import calendar_around, infer_structure, own_calendar
+from hts_core.history import Findings, calendar_around, infer_structure, long_step, own_calendar
 from hts_core.history.totals.words import TOTAL_LABEL, says
-from hts_core.structure import identify
+from hts_core.structure import identify, is_leaf
 
 # The share of its series' dates for which a ledger has a row at most, and a proposed structure at least.
 _SPARSE, _WELL_FILLED = 0.1, 0.6
 _MOST_SERIES = 2_000
+_SUBTOTALS = 0.24
+BLANK = "(blank)"
+_AMOUNTS = ("qty", "quantity", "price", "discount")
 _PARTY = re.compile(
     r"(?:(?:sales|purchase) ?)?(?:order|invoice|receipt|ticket|transaction|txn|document|doc|booking|voucher|customer"
     r"|cust|client|buyer|member|user|patient|contact|pedido|factura|fatura|nota fiscal|cliente|kunden?|rechnungs?"
@@ -30,11 +35,50 @@ def is_sparse(rows: Rows) -> bool:
     return len(rows.values) < _SPARSE * len(rows.labels) * len(rows.dates)
 
 
+def has_events(rows: Rows, found: Findings) -> bool:
+    """Whether the rows lie on no calendar, or are often several to a date. A few, or copies, are rather a mistake."""
+    if not own_calendar(rows.dates) and not long_step(rows.dates):
+        return True
+    cells = pd.DataFrame({"series": rows.series, "date": rows.date, "value": rows.values})
+    if not (again := int(cells.duplicated(["series", "date"]).sum())):
+        return False
+    distinct = len(cells) - again
+    are_copies = cells.duplicated().sum() > 0.9 * again and cells["value"].nunique() > 0.2 * distinct
+    if are_copies or (distinct > 0.9 * len(rows.labels) * len(rows.dates) and again < 0.2 * distinct):
+        example = rows.describe(int(cells.duplicated(["series", "date"]).argmax()))
+        found.warnings.append(
+            f"{counted(again, 'row repeats', 'rows repeat')} a series and date, as for {example}. All were counted. "
+            "If two extracts overlap, drop the duplicates."
+        )
+        return False
+    return True
+
+
+def with_blanks_labelled(rows: Rows) -> Rows:
+    """A sale without a label is no subtotal. Subtotals would carry as much as all their parts."""
+    is_open = ~is_leaf(rows.labels)
+    if not is_open.any() or _share(rows, is_open) >= _SUBTOTALS:
+        return rows
+    series, labels = identify(rows.labels.mask((rows.labels == "") & is_open[:, None], BLANK), list(rows.labels))
+    return replace(rows, labels=labels, series=series[rows.series])
+
+
 def summed_over(rows: Rows, keys: list[str]) -> Rows:
-    """A ledger without some of its keys. One with a label such as "Total" stays, lest that be counted twice."""
-    kept = [key for key in rows.labels if key not in keys or says(rows.labels[key], TOTAL_LABEL).any()]
-    series, labels = identify(rows.labels, kept)
-    return Rows(rows.name, labels, rows.dates, series[rows.series], rows.date, rows.values).merged()
+    """A ledger without some of its keys. One that seems to mark totals stays, lest those be counted twice."""
+    is_open = ~is_leaf(rows.labels)
+
+    def marks_totals(labels: pd.Series) -> bool:
+        return bool(says(labels, TOTAL_LABEL).any()) or _share(rows, (labels == "").to_numpy() & is_open) >= _SUBTOTALS
+
+    series, labels = identify(
+        rows.labels, [key for key in rows.labels if key not in keys or marks_totals(rows.labels[key])]
+    )
+    return replace(rows, labels=labels, series=series[rows.series]).merged()
+
+
+def _share(rows: Rows, series: Mask) -> float:
+    sizes = np.abs(np.nan_to_num(rows.values))
+    return float(sizes[series[rows.series]].sum() / (sizes.sum() or 1))
 
 
 def propose(table: pd.DataFrame, rules: HistoryRules) -> dict[str, Any]:
@@ -50,7 +94,7 @@ def propose(table: pd.DataFrame, rules: HistoryRules) -> dict[str, Any]:
     if own and not (own[0].fits_in(calendar) and own[0].periods_in_a_week > 1):
         period, proposal = own[1], {}
     if rules.structure is None:
-        proposal["structure"] = _sensible_structure(rows, period[rows.date])
+        proposal["structure"] = _sensible_structure(with_blanks_labelled(rows), period[rows.date])
     return proposal
 
 
@@ -92,7 +136,12 @@ def _sensible_structure(rows: Rows, period: np.ndarray) -> str:
     chosen: list[str] = []
     periods = int(period.max()) + 1
     for key in sorted(rows.labels, key=lambda key: rows.labels[key].nunique()):
-        if (rows.labels[key] == "").any() or set(key) & set("/*") or _is_too_fine(rows, key):
+        if (
+            (rows.labels[key] == "").any()
+            or key.casefold() in _AMOUNTS
+            or set(key) & set("/*")
+            or _is_too_fine(rows, key)
+        ):
             continue
         series, labels = identify(rows.labels, [*chosen, key])
         filled = len(np.unique(series[rows.series] * periods + period)) / (len(labels) * periods)

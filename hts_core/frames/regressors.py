@@ -11,6 +11,7 @@ from hts_core.arrays import Indices, Mask, Matrix, Sparse, Vector, ratio
 from hts_core.errors import InputError, suggest
 from hts_core.frames.rows import Rows, key_column, read_rows, require_columns
 from hts_core.history import Calendar, History, own_calendar
+from hts_core.history.absence import judge_absence
 from hts_core.history.unfinished import partial_ends
 from hts_core.structure import Hierarchy, containment, describe, locate
 
@@ -94,11 +95,26 @@ def _regressor(name: str, rows: Rows, rule: str, history: History, open_leaves: 
 def _gathered(rows: Rows, period: Indices, calendar: Calendar, rule: str) -> Rows:
     """A regressor's rule holds over time too. A last period that its rows cover only in part has no sum."""
     edges, own = calendar.dates(0, int(period.max()) + 2), own_calendar(rows.dates)
+    if rule == "sum" and own and own[0].frequency != calendar.frequency and not rows.has_duplicates():
+        rows = _without_gaps(rows, *own)
+        period = _periods(rows.dates, calendar, len(edges) - 1)[rows.date]
     merged = replace(rows, dates=edges[:-1], date=period).merged(rule == "mean")
     if rule == "sum" and own and own[0].periods_in_a_week > 1:
         is_partial = partial_ends(rows.dates.tz_localize(None), edges, "D")[1]
         return replace(merged, values=np.where(is_partial & (merged.date == period.max()), np.nan, merged.values))
     return merged
+
+
+def _without_gaps(rows: Rows, calendar: Calendar, period: Indices) -> Rows:
+    """A day that was not measured would make its month's sum too low."""
+    values = rows.to_matrix(period[rows.date])
+    if judge_absence(values, calendar).is_zero or calendar.unit == "month":
+        return rows
+    values = np.array([_bridged(row, len(row)) for row in values])
+    series, date = np.nonzero(~np.isnan(values))
+    return replace(
+        rows, dates=calendar.dates(0, values.shape[1]), series=series, date=date, values=values[series, date]
+    )
 
 
 def _periods(dates: pd.DatetimeIndex, calendar: Calendar, periods: int) -> Indices:

@@ -1,10 +1,11 @@
 """What it means that a series has no value in a period: that nothing happened, or that nothing was measured."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy import sparse
 
-from hts_core.arrays import Mask, Matrix, Vector, mean_of_known, ratio
+from hts_core.arrays import Indices, Mask, Matrix, Vector, mean_of_known, ratio
 from hts_core.history.calendar import Calendar
 
 _MOST_CELLS = 2_000_000
@@ -21,6 +22,8 @@ class Absence:
     is_zero: bool = False
     is_sure: bool = True
     reason: str = ""
+    is_of_small_series: bool = False
+    """The zeros were told from series near zero, which says nothing of those that never come near it."""
 
 
 LEDGER = Absence(True, True, "the rows are a ledger's")
@@ -41,16 +44,20 @@ def judge_absence(values: Matrix, calendar: Calendar, empty_cells: int = 0) -> A
     level, noise, is_persistent = _movement(values)
     sizes = np.abs(np.where(values == 0, np.nan, values))
     is_count = (np.nan_to_num(values) % 1 == 0).all(axis=1) & (np.fmin.reduce(sizes, axis=1) <= 1) & (level <= 10)
+    is_noisy = (level < 2.5 * noise) & (np.fmin.reduce(sizes, axis=1) < 0.25 * level)
     is_blank, is_outage = 2 * empty_cells >= gaps, (runs <= 2) | (count >= 12 * runs) & (share < 0.5)
     clues: list[tuple[Mask | bool, Absence]] = [
-        (_recurring(absent, known, calendar) >= 0.6 * count, Absence(True, True, "they recur with the calendar")),
+        (
+            _shut(absent, known, calendar).sum(axis=1) >= 0.6 * count,
+            Absence(True, True, "they recur with the calendar"),
+        ),
         (bool(4 * zeros >= gaps), Absence(False, True, "the table writes its zeros out")),
         (
             is_count & ~is_persistent & (runs.sum() > 3),
-            Absence(True, True, "the values are small counts and never zero"),
+            Absence(True, True, "the values are small counts and never zero", True),
         ),
+        (is_noisy & (runs > 2), Absence(True, True, "the values often come near zero and never are", True)),
         (share < _FEW, Absence(False, True, "they are few")),
-        ((level < 2 * noise) & (runs > 2), Absence(True, True, "the values often come near zero and never are")),
         (is_outage | is_blank, Absence(False, True, "they are empty cells" if is_blank else "they come in one piece")),
         ((share >= _MANY) & ~is_persistent, Absence(True, False, "they are many")),
         ((share < _MANY) & (is_persistent | (level > 12 * noise)), Absence(False, True, "the values are steady")),
@@ -63,10 +70,10 @@ def judge_absence(values: Matrix, calendar: Calendar, empty_cells: int = 0) -> A
     # Where most is no sale, the series that seldom lack a row do not speak against it.
     against = ~is_sure if (says_zero & agrees & is_sure & (votes > 0)).any() else ~(agrees & is_sure)
     found = clues[int(np.argmax(votes * agrees))][1]
-    return Absence(found.is_zero, bool(votes[against].sum() < (0.7 if found.is_zero else _DOUBTFUL)), found.reason)
+    return replace(found, is_sure=bool(votes[against].sum() < (0.7 if found.is_zero else _DOUBTFUL)))
 
 
-def as_zeros(values: Matrix, closed_after: int) -> Matrix:
+def as_zeros(values: Matrix, closed_after: int, absence: Absence) -> Matrix:
     """Absent values as zero. A series that is absent at first for far longer than ever after has started late."""
     known = ~np.isnan(values)
     periods, first = np.arange(values.shape[1]), known.argmax(axis=1)
@@ -75,7 +82,23 @@ def as_zeros(values: Matrix, closed_after: int) -> Matrix:
         at = periods[known[row]]
         if len(at) >= 3 and first[row] > 3 * np.diff(at, append=len(periods)).max():
             filled[row, : first[row]] = np.nan
+    if absence.is_of_small_series:
+        is_full = known.sum(axis=1) >= np.maximum(12, (1 - _FEW) * _within_extent(known).sum(axis=1))
+        is_steady = is_full & (np.fmin.reduce(values, axis=1) > np.maximum(0.3 * mean_of_known(values, axis=1), 5))
+        filled[is_steady] = values[is_steady]
     return filled
+
+
+def empty_periods(values: Matrix, calendar: Calendar) -> Indices:
+    """Periods in which no series has a value, for a week or more and as hardly ever, in a table never near zero."""
+    is_empty = np.isnan(values).sum(axis=0) == len(values)
+    total = np.nansum(values, axis=0)[~is_empty]
+    if not is_empty.any() or len(total) < 8 or np.quantile(total, 0.1) < 0.25 * np.median(total):
+        return np.empty(0, dtype=np.intp)
+    is_odd = is_empty & _within_extent(~is_empty[None])[0] & ~_shut(is_empty[None], ~is_empty[None], calendar)[0]
+    run = np.cumsum(~is_empty)
+    lengths = np.bincount(run, is_odd)
+    return np.flatnonzero(is_odd & (lengths[run] >= max(calendar.periods_in_a_week, 3 * np.sort(lengths)[-3])))
 
 
 def _within_extent(known: Mask) -> Mask:
@@ -91,16 +114,19 @@ def _movement(values: Matrix) -> tuple[Vector, Vector, Mask]:
     return mean_of_known(np.abs(values), axis=1), np.sqrt(noise), is_long & (ratio(noise, spread, 1.0) < 0.4)
 
 
-def _recurring(absent: Mask, known: Mask, calendar: Calendar) -> Vector:
-    """How many of each series' absent values lie in a part of the week or the year in which it hardly ever has one."""
-    found = np.zeros(len(absent))
-    for cycle in {calendar.season, calendar.periods_in_a_week} - {0, 1}:
-        lacking, having = (
-            np.pad(mask, ((0, 0), (0, -mask.shape[1] % cycle))).reshape(len(mask), -1, cycle).sum(axis=1)
-            for mask in (absent, known)
-        )
-        is_shut = (lacking >= 2) & (lacking >= 9 * having)
+def _shut(absent: Mask, known: Mask, calendar: Calendar) -> Mask:
+    """The absent values that lie in a part of the week or the year in which their series hardly ever has one."""
+    periods, found = np.arange(absent.shape[1]), np.zeros_like(absent)
+    # With each kind of phase, how many periods one cycle has in a phase.
+    phases = [(periods % cycle, 1) for cycle in {calendar.season, calendar.periods_in_a_week} - {0, 1}]
+    if calendar.periods_in_a_week > 1:
+        dates = calendar.dates(0, len(periods))
+        phases.append(((32 * dates.month + dates.day).to_numpy(), max(calendar.periods_in_a_week // 7, 1)))
+    for phase, per_cycle in phases:
+        by_phase = sparse.csr_array((np.ones(len(phase), dtype=np.float32), (periods, phase)))
+        lacking, having = absent @ by_phase, known @ by_phase
+        is_shut = (lacking >= 2 * per_cycle) & (lacking >= 9 * having)
         # The other parts must be well filled, or a sparse series would seem to have a calendar by chance.
         has_calendar = (lacking * ~is_shut).sum(axis=1) <= 0.25 * having.sum(axis=1)
-        found = np.maximum(found, (lacking * is_shut).sum(axis=1) * has_calendar)
+        found |= absent & is_shut[:, phase] & has_calendar[:, None]
     return found

@@ -1,6 +1,7 @@
 """What `missing: auto` chooses."""
 
 import numpy as np
+import pandas as pd
 import pytest
 
 from tests.hts_core.ledgers import meters, read
@@ -63,3 +64,14 @@ def test_a_launch_has_no_zeros_before_it():
     history = read(table[(table.site != "a") | (table.date >= "2015-05-01")], "site")
     assert np.isnan(history.observed[0, :120]).all()
     assert not np.isnan(history.observed[:, 125:]).any()
+
+
+def test_a_slow_mover_does_not_turn_a_large_series_that_is_late_into_zero():
+    large = meters("2015", freq="MS").iloc[:-1]
+    history = read(
+        pd.concat(
+            [large, sales(lambda rng, n: rng.poisson(1, n), 0, 120, "MS").assign(site=lambda t: "small " + t.site)]
+        ),
+        "site",
+    )
+    assert np.argwhere(np.isnan(history.observed)).tolist() == [[3, 119]]

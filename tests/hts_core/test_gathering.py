@@ -166,3 +166,59 @@ def test_python_warns_of_labels_that_say_that_the_series_have_no_sum(key, labels
     table = meters(freq="MS").assign(**{key: lambda t: np.where(t.site < "c", *labels)})
     warnings = hts_core.forecast(table, "site", 1, **NAIVE).warnings
     assert [f'"{key}" has' in warning for warning in warnings] == [True] * is_unlike
+
+
+@pytest.mark.parametrize(
+    ("freq", "frequency", "period", "late"),
+    [("D", "monthly", "M", 2), ("D", "monthly", "M", 10), ("MS", "quarterly", "Q", 1)],
+)
+def test_a_part_that_is_late_is_not_summed_short(freq, frequency, period, late):
+    table = meters(freq=freq)
+    history = read(table.iloc[:-late], "site", frequency=frequency)
+    assert totals(history).iloc[-1] == pytest.approx(summed(table, period).iloc[-1], rel=0.06 if late == 10 else 0.02)
+    assert np.isnan(history.observed[-1, -1]) == (late == 10)
+
+
+def test_a_ledger_with_a_row_on_nearly_every_day_gets_no_sales_on_the_others():
+    table = orders(a_day=8)
+    by_day = table.groupby(["zone", "date"], as_index=False).value.sum()
+    for given in (table, by_day):
+        assert_same(totals(read(given, "zone", frequency="monthly")), summed(table, "M"))
+
+
+def test_holidays_on_the_same_dates_each_year_are_not_interpolated():
+    table = meters()
+    table = table[~table.date.dt.strftime("%m-%d").isin(["05-01", "12-25", "12-26"])]
+    assert_same(totals(read(table, "site", frequency="monthly")), summed(table, "M"))
+
+
+@pytest.mark.parametrize("structure", ["zone*range", "zone", None])
+def test_sales_without_a_label_are_counted_once(structure):
+    table = orders(times=True)
+    table.loc[::20, "range"] = None
+    assert_same(totals(read(table, structure, frequency="monthly")), summed(table, "M"))
+
+
+def test_subtotals_of_a_sparse_table_are_not_summed_with_its_rows():
+    table = orders(end="2022-12-31").groupby(["zone", "article", "date"], as_index=False).value.sum()
+    subtotals = table.groupby(["zone", "date"], as_index=False).value.sum()
+    found = totals(read(pd.concat([table, subtotals]), "zone", frequency="monthly"))
+    assert_same(found, summed(table, "M"))
+
+
+def test_extracts_that_overlap_and_a_month_without_rows_are_warnings():
+    table = meters()
+    assert (
+        "44 rows repeat"
+        in read(pd.concat([table, table[table.date > "2024-12-20"]]), "site", frequency="monthly").warnings[0]
+    )
+    table = orders().query("not '2024-03-01' <= date < '2024-04-01'")
+    assert "first in 2024-03" in read(table, "zone", frequency="monthly").warnings[0]
+    assert read(table, "zone", frequency="monthly", missing="zero").warnings == ()
+
+
+def test_a_gap_in_a_summed_regressor_is_bridged_first():
+    days = pd.date_range("2022-01-01", "2025-01-31")
+    table = pd.DataFrame({"date": days, "visits": 100.0}).drop(index=range(35, 45))
+    found = read_regressors(table, {"visits": "sum"}, read(orders(), "zone", frequency="monthly"), 1)
+    assert found["visits"].of(slice(1, 2), 37)[0, 1] == 2800
