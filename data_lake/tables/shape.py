@@ -7,6 +7,7 @@ from data_lake.errors import DataError
 from data_lake.tables.blanks import carried_down
 from data_lake.tables.cells import Column
 from data_lake.tables.date_columns import counted_dates, find_dates, guess_dates, has_metadata
+from data_lake.tables.events import are_event_times
 from data_lake.tables.groups import count_groups
 from data_lake.tables.kinds import is_date
 from data_lake.tables.numbered import columns_within_dates, counted_columns
@@ -15,8 +16,9 @@ from data_lake.tables.per_period import find_periods, per_period
 from data_lake.tables.per_series import per_series
 from data_lake.tables.reading import NoTableError, Reading, answer, few, listed, quoted
 from data_lake.tables.roles import Pool, Roles, is_empty, is_measure
-from data_lake.tables.unit_words import bracketed_unit, says_rate
+from data_lake.tables.unit_words import bracketed_unit, opposites_among, says_rate
 from data_lake.tables.words import (
+    BALANCES,
     SIDE_AMOUNTS,
     SUMS,
     VALUE,
@@ -84,7 +86,7 @@ def _dated_rows(pool: Pool, dates: list[Column]) -> Roles:
     repeats = [column for column in pool.of_kind("whole") if _repeats_date(column, dates)]
     if value or len(repeats) < len(pool.of_kind("whole", "number")):
         pool.leave_out(repeats, "the dates say the same")
-    if wide or (value is None and not layout.layout and _looks_per_series(pool, dates)):
+    if wide or (value is None and not layout.layout and _looks_per_series(pool, dates) and not _is_ledger(pool, dates)):
         return per_series(pool, dates)
     value = value or _only_value(pool, dates)
     pool.require_keys()
@@ -130,6 +132,20 @@ def _looks_per_series(pool: Pool, dates: list[Column]) -> bool:
     distinct = count_groups([carried_down(column.as_labels().codes) for column in dates], rows)
     constant = any(len(column.as_labels().texts) == 1 and len(column.sample(2)) > 1 for column in pool.of_kind("text"))
     return distinct > 0.8 * rows and not (constant and pool.missing_keys)
+
+
+def _is_ledger(pool: Pool, dates: list[Column]) -> bool:
+    """Events have a row per time too, but their numbers include ids and balances. Warns if the headers do not tell."""
+    if not are_event_times(dates):
+        return False
+    names = [column.name for column in pool.of_kind("whole", "number")]
+    if opposites_among("", names) or any(is_identifier(n) or BALANCES.intersection(words_of(n)) for n in names):
+        return True
+    pool.reading.warn(
+        "The times seem to be those of single events, and each column of numbers was read as a series. If only one "
+        "holds the amounts, set source.value to it; otherwise set source.layout to column_per_series."
+    )
+    return False
 
 
 def _varying(columns: list[Column]) -> int:

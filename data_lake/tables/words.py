@@ -51,6 +51,7 @@ SUMS = (
     _set("quantity qty units volume count quantidade cantidad menge quantite"),
 )
 SIDE_AMOUNTS = _set("tax vat discount cost costs shipping freight fee profit margin rabatt desconto descuento")
+BALANCES = _set("balance saldo solde kontostand")
 REMARKS = _set(
     "note notes nota notas comment comments comentario comentarios remark remarks obs observacao "
     "observacoes observaciones bemerkung kommentar commentaire footnote footnotes memo flag flags"

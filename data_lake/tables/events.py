@@ -1,0 +1,28 @@
+"""Telling the times of single events, as a ledger has them, from those of regular measurements."""
+
+from collections.abc import Sequence
+from datetime import time
+
+import numpy as np
+
+from data_lake.tables.cells import Column
+from data_lake.tables.date_forms import readings
+
+_SAMPLE, _FEWEST = 300, 10
+
+
+def are_event_times(dates: Sequence[Column]) -> bool:
+    """Whether the first rows have clock times that keep no step, not even roughly as a logger's do."""
+    rows = range(min(len(dates[0]), _SAMPLE) if dates else 0)
+    found = list(filter(None, map(readings, {" ".join(part.text(row) for part in dates) for row in rows})))
+    if len(found) < _FEWEST:
+        return False
+    forms = set(found[0]).intersection(*found)
+    for form in forms:
+        clocks = sorted({moments[form].clock for moments in found})
+        steps = np.diff(np.array(clocks, dtype="datetime64[ms]")).astype(float)
+        if len({clock.time() for clock in clocks} - {time()}) < _FEWEST:
+            return False
+        if np.isclose(steps, np.median(steps), rtol=0.2).mean() > 0.5:
+            return False
+    return bool(forms)
