@@ -1,4 +1,4 @@
-"""Blank labels: a pivot table's "same as above", or a sum over that key."""
+"""Blank labels: a pivot table's "same as above", a sum over that key, or in a ledger a label of their own."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -6,12 +6,16 @@ from itertools import product
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 
 from data_lake.errors import DataError
-from data_lake.tables.cells import BLANK, Column
+from data_lake.tables.cells import BLANK, BLANK_LABEL, Column
 from data_lake.tables.groups import count_groups, group_ids
 from data_lake.tables.reading import Reading, answer, few, quoted
 from data_lake.tables.words import is_total
+
+# Fewer rows than this show no pattern.
+_SMALLEST_LEDGER = 20
 
 
 def carried_down(codes: np.ndarray, written: np.ndarray | None = None) -> np.ndarray:
@@ -49,7 +53,7 @@ def fill_dates(dates: list[Column], keys: list[Column], has_data: np.ndarray, re
 def resolve_blanks(
     keys: list[Column], dates: list[Column], values: np.ndarray, has_data: np.ndarray, reading: Reading
 ) -> list[Column]:
-    """The keys, filled if their blanks mean "same as above". `values` has a row for each of theirs."""
+    """The keys, with labels in the blanks that mark no sum. `values` has a row for each of theirs."""
     setting = reading.layout.blank_labels if reading.is_history else "subtotal"
     if setting == "subtotal" or not any((key.codes == BLANK).any() for key in keys if not key.is_level):
         return keys
@@ -60,6 +64,8 @@ def resolve_blanks(
     changed = [key for key, new in zip(keys, filled, strict=True) if ((key.codes != new.codes) & has_data).any()]
     if setting == "fill":
         return filled
+    if setting == "label" or (reading.is_summed and _means_label(keys, dates, values, has_data)):
+        return _labelled(keys, has_data, ~totals, reading)
     if not changed:
         return keys
     if not _means_fill(keys, filled, changed, dates, values, has_data):
@@ -68,6 +74,81 @@ def resolve_blanks(
     reading.note(f"Repeated the labels of {few(key.name for key in changed)} in the blank cells beneath them.")
     reading.choose(blank_labels="fill")
     return filled
+
+
+def _labelled(keys: list[Column], has_data: np.ndarray, rows: np.ndarray, reading: Reading) -> list[Column]:
+    """The keys with a label in the blank cells of these `rows`."""
+    labelled = {}
+    for key in keys:
+        if not key.is_level and ((blank := key.codes == BLANK) & has_data).any():
+            texts = pa.chunked_array([*key.texts.chunks, pa.array([BLANK_LABEL], key.texts.type)])
+            codes = np.where(blank & rows, len(key.texts), key.codes)
+            labelled[key] = replace(key, texts=texts, typed=np.append(key.typed, False), codes=codes).as_labels()
+    if labelled:
+        reading.note(
+            f"Read the blank cells of {few(key.name for key in labelled)} as the label {quoted(BLANK_LABEL)}. "
+            "If they repeat the label above or mark sums, set source.blank_labels to fill or to subtotal."
+        )
+        reading.choose(blank_labels="label")
+    return [labelled.get(key, key) for key in keys]
+
+
+def _means_label(keys: list[Column], dates: list[Column], values: np.ndarray, has_data: np.ndarray) -> bool:
+    """Whether the rows with blanks are a ledger's or a scattered few, and no pivot table's, subtotals or leaves."""
+    count = int(has_data.sum())
+    if count < _SMALLEST_LEDGER or not dates or values.shape[1] > 1 or any(key.is_level for key in keys):
+        return False
+    if not has_data.all():
+        rows = np.flatnonzero(has_data)
+        keys, dates, values = [key.take(rows) for key in keys], [date.take(rows) for date in dates], values[rows]
+    written, when = [key.codes for key in keys], [date.codes for date in dates]
+    positions = [at for at, codes in enumerate(written) if (codes == BLANK).any()]
+    blank = np.logical_or.reduce([codes == BLANK for codes in written])
+    if not positions or blank.all():
+        return False
+
+    def groups(columns: list[np.ndarray], rows: np.ndarray) -> int:
+        return count_groups([codes[rows] for codes in columns], int(rows.sum()))
+
+    periods, cells = count_groups(when, count), groups(when + written, ~blank)
+    is_ledger = cells < 0.5 * groups(written, ~blank) * periods or cells < 0.9 * (~blank).sum()
+    # Labels that were only left out of a full table leave holes in it, and filling them repeats no row.
+    is_scattered = blank.sum() < min(0.1 * count, 0.5 * groups(written, blank) * periods) and (
+        count_groups(when + [key.codes for key in _filled(keys)], count) < count_groups(when + written, count)
+    )
+    return bool(is_ledger or is_scattered) and not (
+        all(_could_be_pivot(keys[at], keys, dates) for at in positions)
+        or _could_be_leaves(written, positions)
+        or _could_be_sums(written, when, values, blank)
+    )
+
+
+def _could_be_pivot(key: Column, keys: list[Column], dates: list[Column]) -> bool:
+    """Whether the blanks continue a group of rows, more regularly than chance would have it."""
+
+    def as_above(columns: list[Column]) -> np.ndarray:
+        return np.diff(group_ids([carried_down(column.codes) for column in columns], len(key))) == 0
+
+    blank = key.codes[1:] == BLANK
+    if key.codes[0] == BLANK:
+        return False
+    if blank.mean() >= 1 / 3 and (as_above([key]) & ~blank).sum() <= 0.1 * (~blank).sum():
+        return True
+    # The lines of an order share its date, and only the first may have the order's labels.
+    same_date = as_above(dates)
+    if same_date[blank].all() and same_date.mean() ** blank.sum() < 0.01:
+        return True
+    left = as_above([column for column in keys + dates if column.position < key.position])
+    return bool(left[blank].all()) and _is_written_once(key, carried_down(key.codes), keys + dates)
+
+
+def _could_be_sums(keys: list[np.ndarray], when: list[np.ndarray], values: np.ndarray, blank: np.ndarray) -> bool:
+    """Whether the `blank` rows mostly cover their parts, or are far larger than other rows, as a day's total is."""
+    stated, parts = np.abs(_beside_parts(keys, when, values))
+    if len(stated) >= min(10, blank.sum() / 10) and np.mean(stated >= 0.98 * parts) >= 0.8:
+        return True
+    sizes = pd.Series(np.abs(values[:, 0]))
+    return bool(sizes[blank].median() > 3 * sizes[~blank].median() > 0)
 
 
 def _filled(keys: list[Column]) -> list[Column]:
@@ -142,10 +223,11 @@ def _means_fill(
         if is_pivot:
             return True
     else:
-        has_parts, adds_up = _compare_with_parts(written, when, values[rows])
-        if has_parts and adds_up:
+        stated, parts = _beside_parts(written, when, values[rows])
+        # Published totals are rounded apart from their parts.
+        if len(parts) and np.allclose(stated, parts, rtol=0.005, atol=0):
             return False
-        if not has_parts:
+        if not len(parts):
             positions = [keys.index(key) for key in changed]
             could_be_tree = _could_be_leaves(written, positions)
             if is_pivot and not (could_be_tree and _siblings_to_the_left(written, positions[0])):
@@ -159,17 +241,18 @@ def _means_fill(
     row = int(((key.codes != new.codes) & has_data).argmax())
     raise DataError(
         f"{key.locate(row)}: the blank label could repeat {quoted(new.text(row))} from above, or mark a sum "
-        f"over {quoted(key.name)}. Set source.blank_labels to fill or to subtotal, or write the label.",
+        f"over {quoted(key.name)}. Set source.blank_labels to fill or to subtotal, or to label if it is a label "
+        "of its own, or write the label.",
         answer=answer(blank_labels="subtotal" if is_sum else "fill"),
     )
 
 
-def _compare_with_parts(keys: list[np.ndarray], when: list[np.ndarray], values: np.ndarray) -> tuple[bool, bool]:
-    """Whether any row with blanks has rows that it could sum, and whether all such rows do sum them."""
+def _beside_parts(keys: list[np.ndarray], when: list[np.ndarray], values: np.ndarray) -> np.ndarray:
+    """The numbers of the rows with blanks that have rows to sum, and beneath them those sums."""
     blank = [codes == BLANK for codes in keys]
     patterns = group_ids(blank, len(values))
     complete = ~np.logical_or.reduce(blank)
-    has_parts, adds_up = False, True
+    pairs = [np.empty((2, 0))]
     for pattern in np.unique(patterns[~complete]):
         totals = patterns == pattern
         first = int(totals.argmax())
@@ -177,10 +260,8 @@ def _compare_with_parts(keys: list[np.ndarray], when: list[np.ndarray], values: 
         sums = pd.DataFrame(values[complete]).groupby(ids[complete]).sum(min_count=1).reindex(ids[totals])
         parts, stated = sums.to_numpy(), values[totals]
         known = ~np.isnan(parts) & ~np.isnan(stated)
-        has_parts |= bool(known.any())
-        # Published totals are rounded apart from their parts.
-        adds_up &= bool(np.allclose(stated[known], parts[known], rtol=0.005, atol=0))
-    return has_parts, adds_up
+        pairs.append(np.stack([stated[known], parts[known]]))
+    return np.hstack(pairs)
 
 
 def _could_be_leaves(keys: list[np.ndarray], positions: list[int]) -> bool:

@@ -10,6 +10,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 BLANK = -1
+BLANK_LABEL = "(blank)"
 _STEP = 1 << 20
 _MIDNIGHT = re.compile(r"(?<=^\d{4}-\d\d-\d\d) 00:00:00(\.0+)?$")
 Rows = np.ndarray | range

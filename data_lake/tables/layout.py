@@ -114,9 +114,10 @@ class Layout(BaseModel):
     timezone: TimeZone | None = Field(
         default=None, description="The time zone of clock times, such as Europe/Stockholm."
     )
-    blank_labels: Literal["fill", "subtotal"] | None = Field(
+    blank_labels: Literal["fill", "subtotal", "label"] | None = Field(
         default=None,
-        description="Whether a blank label repeats the one above (fill) or sums over that key (subtotal).",
+        description="Whether a blank label repeats the one above (fill), sums over that key (subtotal) "
+        "or is a label of its own (label).",
     )
     duplicates: Literal["error", "sum", "mean", "first", "last"] = Field(
         default="error", description="What to do with several rows for one series and date."

@@ -51,7 +51,7 @@ SETTINGS = {
     "header_row": [1, 2, [1, 2], [1, 3]],
     "fiscal_year_start": [1, 4, 12],
     "duplicates": ["sum", "last"],
-    "blank_labels": ["fill", "subtotal"],
+    "blank_labels": ["fill", "subtotal", "label"],
     "missing_values": [["0"], [""]],
     "timezone": ["Europe/Oslo"],
     "date_format": ["%Y-%m", "%Y"],

@@ -33,3 +33,30 @@ def test_series_at_uneven_times_get_a_warning_unless_the_times_roughly_keep_a_st
     wide["date"] = pd.Timestamp("2024-01-01") + pd.to_timedelta(wide.index * 600 + wide.index**2 % 7, unit="s")
     table = read(wide.to_csv(index=False))
     assert (table.frame.value.sum(), table.warnings) == (2400, ())
+
+
+@pytest.mark.parametrize("keys", [["zone", "range"], ["range"]])
+@pytest.mark.parametrize("has_times", [True, False])
+def test_a_blank_label_in_a_ledger_is_a_label_of_its_own(read, has_times, keys):
+    sales = ledger(has_times)
+    sales.loc[7::13, "range"] = None
+    table = read(sales.to_csv(index=False), keys, duplicates="sum")
+    expected = sales.fillna("(blank)").groupby("range").value.sum().to_dict()
+    assert table.frame.groupby("range").value.sum().to_dict() == pytest.approx(expected)
+    assert any("(blank)" in note for note in table.notes)
+    for blank in "", "(blank)":
+        table = read(sales.to_csv(index=False), keys, duplicates="sum", filter={"range": [blank]})
+        assert table.frame.value.sum() == pytest.approx(expected["(blank)"])
+
+
+@pytest.mark.parametrize("excess", [1, 1.2])
+def test_subtotals_in_a_ledger_stay_subtotals_even_if_they_exceed_their_parts(read, excess):
+    sales = ledger(has_times=False)
+    sums = (sales.groupby(["date", "zone"]).value.sum() * excess).round(2).reset_index()
+    text = pd.concat([sales, sums]).sort_values(["date", "zone", "range"]).to_csv(index=False)
+    assert read(text, ["zone", "range"], duplicates="sum").frame["range"].isna().sum() == len(sums)
+
+
+def test_the_setting_makes_any_blank_a_label(read):
+    table = read("zone,date,value\nN,2021-01,1\n,2021-01,2\n", ["zone"], blank_labels="label")
+    assert dict(zip(table.frame.zone, table.frame.value, strict=True)) == {"N": 1, "(blank)": 2}
