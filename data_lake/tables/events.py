@@ -1,5 +1,6 @@
 """Telling the times of single events, as a ledger has them, from those of regular measurements."""
 
+import re
 from collections.abc import Sequence
 from datetime import time
 
@@ -26,3 +27,8 @@ def are_event_times(dates: Sequence[Column]) -> bool:
         if np.isclose(steps, np.median(steps), rtol=0.2).mean() > 0.5:
             return False
     return bool(forms)
+
+
+def without_times(date: Column) -> Column:
+    """The days of a column of dates. A column of mere times comes out blank."""
+    return date.relabelled(re.sub(r"[T ]?\d\d?:\d\d.*", "", text) for text in date.texts.to_pylist()).as_labels()

@@ -10,12 +10,14 @@ import pyarrow.compute as pc
 
 from data_lake.tables.blanks import carried_down
 from data_lake.tables.cells import BLANK, Column
+from data_lake.tables.events import are_event_times, without_times
 from data_lake.tables.groups import count_groups
 from data_lake.tables.reading import Reading, few, quoted
 from data_lake.tables.words import fold, is_identifier, is_remark, names_series_id
 
 # A ledger has a row for less than this share of its series' dates.
 _LEDGER = 0.1
+_CHANGING = "it changes within a series"
 Codes = dict[Column, np.ndarray]
 
 
@@ -25,16 +27,20 @@ def choose_keys(
     """`keys` and those `candidates` that are keys, in the file's order. All come from `as_labels`."""
     if not candidates:
         return sorted(keys, key=lambda column: column.position)
-    when = [carried_down(column.codes) for column in dates]
+    # Any label goes with a time that only its row has, so events are compared by their days.
+    are_events = reading.is_summed and not reading.keys and are_event_times(dates)
+    when = [carried_down((without_times(column) if are_events else column).codes) for column in dates]
     periods = count_groups(when, len(candidates[0]))
     reasons = {column: reason for column in candidates if (reason := _plainly_no_key(column, when, periods))}
     rest = [column for column in candidates if column not in reasons]
     reasons |= {column: "it only numbers the series" for column in rest if _numbers_series(column, keys + rest)}
     rest = [column for column in rest if column not in reasons]
     if rest:
-        reasons |= _unneeded(keys, rest, coded, when, periods, reading)
+        unneeded = _unneeded(keys, rest, coded, when, periods, reading)
+        reasons |= {column: why for column, why in unneeded.items() if not (are_events and why == _CHANGING)}
     for reason in dict.fromkeys(reasons.values()):
-        reading.note(f"Left out {few(c.name for c in reasons if reasons[c] == reason)}: {reason}.")
+        names = [column.name for column in reasons if reasons[column] == reason]
+        reading.note(f"Left out {few(names)}: {reason.replace('it ', 'each ', len(names) > 1)}.")
     kept = keys + [column for column in candidates if column not in reasons]
     return sorted(kept, key=lambda column: column.position)
 
@@ -109,7 +115,7 @@ def _unneeded(
         if left_series == all_series or any(series(others, way) == series(active, way) for way in ways[1:]):
             describing.append(column)
         else:
-            reasons[column] = "it changes within a series"
+            reasons[column] = _CHANGING
         active, all_series, all_observations = others, left_series, left_observations
     # In a ledger a few columns tell the rows apart by chance, and any of the others may be the one to sum by.
     if reading.is_history and not reading.keys and all_observations < _LEDGER * all_series * periods:

@@ -60,3 +60,10 @@ def test_subtotals_in_a_ledger_stay_subtotals_even_if_they_exceed_their_parts(re
 def test_the_setting_makes_any_blank_a_label(read):
     table = read("zone,date,value\nN,2021-01,1\n,2021-01,2\n", ["zone"], blank_labels="label")
     assert dict(zip(table.frame.zone, table.frame.value, strict=True)) == {"N": 1, "(blank)": 2}
+
+
+def test_the_labels_of_a_ledger_with_times_stay_keys_but_for_those_of_its_days(read):
+    sales = ledger()
+    table = read(sales.assign(shift=sales.date.dt.day_name(), season=sales.date.dt.month_name()).to_csv(index=False))
+    assert list(table.frame) == ["zone", "range", "date", "value"]
+    assert 'Left out "shift", "season": each goes with the date, not with the series.' in table.notes
