@@ -15,6 +15,11 @@ _QUANTITY = (
 )
 _UNIT = re.compile(rf"(?<![a-z])(?:{_CURRENCY}|{_QUANTITY})(?![a-z])")
 _MONEY = re.compile(rf"(?<![a-z])(?:{_CURRENCY})(?![a-z])")
+_SCALES = {
+    "thousand": "k|000s?|thousands?|ths|tsd",
+    "million": "m|mn|mm|mln|mio|millions?",
+    "billion": "b|bn|mrd|billions?",
+}
 _MONEY_WORDS = re.compile(r"\b(revenues?|turnover|takings|profit|costs?|receita|faturamento|umsatz|ingresos)\b")
 
 # These hardly occur in the name of a product or a place. "Milk 2%" has a digit before its sign.
@@ -73,7 +78,8 @@ _MEASURE_HEADER = re.compile(
 
 
 def _spelled(text: str) -> str:
-    return plain(re.sub(r"_|(?<=[a-z])(?=[A-Z][a-z])", " ", text))
+    """Joined words apart, as in UnitPrice but not in kWh."""
+    return plain(re.sub(r"_|(?<=[a-z])(?=[A-Z][a-z])(?!Wh\b)", " ", text))
 
 
 def says_rate(text: str, is_heading: bool = True) -> bool:
@@ -91,7 +97,15 @@ def unit_in(text: str) -> str:
 
 def bracketed_unit(text: str) -> str:
     match = re.search(r"[(\[]([^()\[\]]*)[)\]]$", text)
-    return unit_in(match[1]) if match and not re.search(r"\d", re.sub("m[23]|000", "", match[1])) else ""
+    if not match or re.search(r"\d", re.sub("m[23]|000", "", match[1])):
+        return ""
+    # A lone k or m is a scale only beside a currency.
+    if money := re.search(_CURRENCY, words := plain(match[1])):
+        rest = words.replace(money[0], "").strip(" .,'’")
+        for scale, spellings in _SCALES.items():
+            if re.fullmatch(spellings, rest):
+                return f"{money[0]} {scale}"
+    return unit_in(match[1])
 
 
 def is_money(text: str) -> bool:

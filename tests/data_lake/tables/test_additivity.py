@@ -32,6 +32,10 @@ def wide(*headers):
         ("Type", ["Employed", "Unemployment rate"]),
         ("line", ["Revenue", "Margin %"]),
         ("fuel", ["Coal (tonnes)", "Gas (m3)"]),
+        ("fuel", ["Gas (m3)", "Power (kWh)"]),
+        ("fuel", ["Gas (GJ)", "Power (kWh)"]),
+        ("supply", ["Water (litres)", "Power (kWh)"]),
+        ("book", ["Loans (EUR m)", "Cards (EUR k)"]),
         ("adjustment", ["Unadjusted", "Seasonally adjusted", "Trend-cycle"]),
         ("s_adj", ["NSA", "SCA", "TC"]),
         ("Art", ["Originalwerte", "X13 saisonbereinigt"]),
@@ -162,3 +166,7 @@ def test_consumption_is_not_added_to_the_columns_beside_it(follow):
 def test_columns_that_describe_the_calendar_are_no_series(read):
     table = read(wide("Accounting period", "Days in month", "Ferry", "Sick days"))
     assert set(table.frame.series) == {"Ferry", "Sick days"}
+
+
+def test_two_spellings_of_one_scale_add_up(read):
+    assert sum(series_of(read(wide("Loans (EUR k)", "Cards (EUR '000)"))).values()) == 603
