@@ -12,7 +12,7 @@ from data_lake.tables.dates import options_for
 from data_lake.tables.editions import names_edition
 from data_lake.tables.fiscal import counts_from_year_start, is_fiscal_period, is_year
 from data_lake.tables.kinds import are_periods, is_mark, is_part_of_year
-from data_lake.tables.reading import NoTableError, Reading, answer, as_list, listed, quoted
+from data_lake.tables.reading import NoTableError, Reading, answer, as_list, listed, placeholder, quoted
 from data_lake.tables.roles import Pool
 from data_lake.tables.words import DATE, DATE_PARTS, MONTHS, date_part, fold, is_fiscal, is_total, plain, words_of
 
@@ -85,7 +85,8 @@ def guess_dates(pool: Pool) -> list[Column]:
     raise NoTableError(
         f"{pool.reading.name} has no column of dates, and no dates in its header. Its columns are "
         f"{listed(column.name for column in pool.all)}. Set source.date (with source.date_format if the "
-        "dates are unusual), or source.first_period if the rows are consecutive periods without dates.",
+        "dates are unusual), or source.first_period if the rows are consecutive periods without dates."
+        + (placeholder("2020-01") if is_matrix and not unknown else ""),
         answer=answer(date=unknown[0].name) if unknown else answer(first_period="2020-01") if is_matrix else None,
     )
 

@@ -9,7 +9,7 @@ from typing import NamedTuple
 from data_lake.errors import DataError
 from data_lake.tables.cells import Column
 from data_lake.tables.date_forms import FIRST_YEAR, LAST_YEAR
-from data_lake.tables.reading import Reading, answer, quoted
+from data_lake.tables.reading import Reading, answer, placeholder, quoted
 from data_lake.tables.weeks import has_other_week_53, week_starts
 from data_lake.tables.words import MONTHS, date_part, is_fiscal, plain, words_of
 
@@ -137,7 +137,7 @@ def _first_month(column: Column, periods: list[Period], names: Sequence[str], re
         return 1
     raise DataError(
         f"{cell} is in a fiscal year, and the file does not show when that starts. Set source.fiscal_year_start "
-        "to the number of its first month, such as 7 for July, or to 1 for calendar years.",
+        "to the number of its first month, such as 7 for July, or to 1 for calendar years." + placeholder(7),
         answer=answer(fiscal_year_start=7),
     )
 

@@ -6,7 +6,7 @@ from data_lake.errors import DataError
 from data_lake.tables.cells import BLANK, Column, column_of
 from data_lake.tables.date_columns import counted_dates
 from data_lake.tables.per_period import per_period
-from data_lake.tables.reading import answer, quoted
+from data_lake.tables.reading import answer, placeholder, quoted
 from data_lake.tables.roles import Pool, Roles
 from data_lake.tables.words import DATE, date_part, plain
 
@@ -28,7 +28,7 @@ def counted_columns(pool: Pool) -> Roles | None:
         example = _EXAMPLES.get(unit, "2020-01-01")
         raise DataError(
             f"{reading.name} has the numbered periods {quoted(columns[0].name)} to {quoted(columns[-1].name)}, and no "
-            f"dates. Set source.first_period to the first one's date, such as {quoted(example)}.",
+            f"dates. Set source.first_period to the first one's date, such as {quoted(example)}.{placeholder(example)}",
             answer=answer(first_period=example),
         )
     dates = counted_dates(column_of(column.name for column in columns), reading)

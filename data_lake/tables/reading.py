@@ -63,6 +63,11 @@ def answer(**settings: Any) -> dict[str, Any]:
     return {f"source.{name}": value for name, value in settings.items()}
 
 
+def placeholder(value: object) -> str:
+    """What to say of an answer for which the file holds no evidence."""
+    return f" The suggested {value} is only a placeholder, not read from the file: put your own in its place."
+
+
 def as_setting(value: object) -> str:
     """A value as it can be typed into a spec."""
     return json.dumps(value, ensure_ascii=False)

@@ -104,3 +104,18 @@ def test_a_list_of_orders_with_a_date_each_has_no_column_per_series(follow):
 
 def test_the_flag_for_not_significant_needs_no_answer(read):
     assert read("date,value\n2021-01,0 n\n2021-02,4\n").frame.value.tolist() == [0, 4]
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "date,value\nFY22 Q1,1\nFY22 Q2,2\n",
+        "North,South\n1.5,2\n3.5,4\n",
+        "item,d_1,d_2,d_3,d_4\na,1,2,3,4\nb,5,6,7,8\n",
+    ],
+)
+def test_an_answer_without_evidence_is_called_a_placeholder(read, text):
+    with pytest.raises(DataError) as refusal:
+        read(text)
+    [value] = refusal.value.answer.values()
+    assert f"{value} is only a placeholder" in str(refusal.value)
