@@ -10,6 +10,7 @@ from tempfile import TemporaryFile
 
 import pyarrow as pa
 
+from data_lake.formulas import escaped
 from data_lake.views import query
 from flows.cli.display import console, say, show_table
 from hts_core.errors import InputError
@@ -23,18 +24,20 @@ _UNFOLDED = 26
 _RUN_TEXTS = ("run_id", "pipeline", "status", "error", "vintage", "model", "method", "mlflow_run_id")
 
 
-def print_query(workspace: Workspace, lake: str | None, pipeline: str | None, sql: str, as_csv: bool) -> None:
+def print_query(
+    workspace: Workspace, lake: str | None, pipeline: str | None, sql: str, as_csv: bool, raw_labels: bool = False
+) -> None:
     if not sql.strip(" \n;"):
         raise InputError('The query is empty. Try "SHOW TABLES".')
     with query(open_lake(workspace, lake), sql, {"runs": _runs(workspace, pipeline)}, pipeline) as result:
         headings = [column[0] for column in result.description]
         if as_csv:
-            _print_csv(headings, iter(lambda: result.fetchmany(10_000), []))
+            _print_csv(headings, iter(lambda: result.fetchmany(10_000), []), raw_labels)
         else:
             _print_table(headings, result.fetchmany(ROWS_IN_A_TABLE + 1))
 
 
-def _print_csv(headings: Sequence[str], batches: Iterable[Rows]) -> None:
+def _print_csv(headings: Sequence[str], batches: Iterable[Rows], raw_labels: bool) -> None:
     """Any later row may show that a column has times, so the rows wait on disk until all are seen."""
     timed: set[int] = set()
     count = 0
@@ -45,9 +48,17 @@ def _print_csv(headings: Sequence[str], batches: Iterable[Rows]) -> None:
             count += 1
         waiting.seek(0)
         writer = csv.writer(sys.stdout, lineterminator="\n")
-        writer.writerow(headings)
+        writer.writerows([headings] if raw_labels else _escaped([headings]))
         for _ in range(count):
-            writer.writerows(_texts(pickle.load(waiting), timed))
+            rows = pickle.load(waiting)
+            writer.writerows(_texts(rows if raw_labels else _escaped(rows), timed))
+
+
+def _escaped(rows: Rows) -> Rows:
+    """With an apostrophe before each text that a spreadsheet would run as a formula."""
+    texts = list({value for row in rows for value in row if isinstance(value, str)})
+    safe = dict(zip(texts, escaped(pa.array(texts, pa.string())).to_pylist(), strict=True))
+    return [[safe[value] if isinstance(value, str) else value for value in row] for row in rows]
 
 
 def _print_table(headings: Sequence[str], rows: Rows) -> None:

@@ -73,3 +73,9 @@ def test_a_revised_total_is_told_without_counting_the_tables_own_total_again(tmp
         run = new_run(tmp_path, tmp_path / "sales.csv", "check.max_revision=null")
         changes = check(run, ingest(run)).changes
     assert "the total at 2020-01-01, from 15 to 35 (133.3%)" in changes.largest
+
+
+@pytest.mark.parametrize(("raw_labels", "label"), [(False, "'=1+1"), (True, "=1+1")])
+def test_csv_keeps_a_label_from_running_as_a_formula_and_leaves_numbers_alone(tmp_path, capsys, raw_labels, label):
+    queries.print_query(Workspace(tmp_path), None, None, "SELECT '=1+1' AS k, -1e-9 AS n", True, raw_labels)
+    assert capsys.readouterr().out.splitlines() == ["k,n", f"{label},-1e-09"]
