@@ -50,7 +50,8 @@ def tidy(roles: Roles, numbers: Numbers, reading: Reading, stored_zone: str | No
         check_additive(rows.keys, headings, rows.others, reading)
         check_directions(rows.keys, rows.values, reading)
     for key in rows.keys if reading.is_summed else []:
-        warn_of_slips(key, reading)
+        if key.name in reading.keys or not reading.keys:
+            warn_of_slips(key, reading)
     rows, instants, when = _dated(rows, reading, stored_zone)
     for column in filter(may_hold_editions, rows.keys + rows.others) if is_checked else []:
         check_editions(column, rows.keys, when, rows.values, reading)

@@ -133,3 +133,9 @@ def test_a_label_that_is_nearly_another_gets_a_warning(read, slip):
 
 def test_a_row_of_units_is_no_data_above_dates_in_parts(read):
     assert rows(read("year,month,item,value\n,-,,$\n2021,5,A,1\n")) == {("A", "2021-05-01", 1)}
+
+
+@pytest.mark.parametrize(("keys", "count"), [([], 1), (["region"], 1), (["product"], 0)])
+def test_a_slip_gets_no_warning_in_a_key_that_the_structure_leaves_out(read, keys, count):
+    table = read(CLEAN.replace("Sul", "sul", 1), keys)
+    assert ("region" in table.frame, len(table.warnings)) == (True, count)
