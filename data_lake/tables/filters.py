@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from data_lake.errors import DataError, nearest
-from data_lake.tables.cells import BLANK, Column, without_midnight
+from data_lake.tables.cells import BLANK, BLANK_LABEL, Column, without_midnight
 from data_lake.tables.layout import Filter, Rule
 from data_lake.tables.reading import Reading, answer, listed, quoted
 from data_lake.tables.words import fold
@@ -76,6 +76,7 @@ def _passes(column: Column, name: str, rule: Rule, reading: Reading) -> np.ndarr
     folded: dict[str, list[int]] = {}
     for code, text in enumerate(texts):
         folded.setdefault(fold(text), []).append(code)
+    folded.setdefault("", folded.get(BLANK_LABEL, []))
     labels = rule["not"] if isinstance(rule, dict) else rule
     is_named = np.zeros(len(column.texts) + 1, dtype=bool)
     for label in labels:
