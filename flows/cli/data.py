@@ -72,6 +72,9 @@ def ingest(
 def sql(
     query: Annotated[str, typer.Argument(metavar="QUERY", help="DuckDB SQL; try SHOW TABLES.")],
     as_csv: Annotated[bool, typer.Option("--csv", help="Print every row as CSV.")] = False,
+    raw_labels: Annotated[
+        bool, typer.Option("--raw-labels", help="With --csv, print labels such as =1+1 without an apostrophe.")
+    ] = False,
     pipeline: Annotated[str | None, typer.Option(metavar="NAME", help="Show only this pipeline and its keys.")] = None,
     lake: LakeOption = None,
     workspace: WorkspaceOption = None,
@@ -82,4 +85,4 @@ def sql(
     """
     from flows.cli.queries import print_query
 
-    print_query(Workspace.locate(workspace), lake, pipeline, query, as_csv)
+    print_query(Workspace.locate(workspace), lake, pipeline, query, as_csv, raw_labels)
