@@ -8,6 +8,8 @@ from hts_core.errors import InputError
 from hts_core.history.calendar import Calendar
 from hts_core.structure import containment, describe, identify
 
+MATCHING = "They match their parts."
+
 
 def parts_below(labels: pd.DataFrame, rows: Indices, parts: pd.DataFrame) -> Sparse:
     number, distinct = identify(labels.iloc[rows], list(labels.columns))
@@ -50,5 +52,5 @@ def check_sums(
             f"A subtotal does not match its parts: {worst}. Correct the table, or raise "
             f"subtotal_tolerance (now {tolerance:g}) to forecast from the parts as they are."
         )
-    outcome = f"The largest difference: {worst}." if gap > 1e-9 else "They match their parts."
+    outcome = f"The largest difference: {worst}." if gap > 1e-9 else MATCHING
     return f"Left out {len(labels):,} total or subtotal series, so as not to count them twice. {outcome}"

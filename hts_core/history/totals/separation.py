@@ -10,7 +10,7 @@ from hts_core.arrays import Indices, Mask, Matrix
 from hts_core.history.calendar import Calendar
 from hts_core.history.findings import Findings, listed
 from hts_core.history.totals.called import without_total_affixes
-from hts_core.history.totals.checks import check_sums, compare_rows, compare_sums, largest_gap, parts_below
+from hts_core.history.totals.checks import MATCHING, check_sums, compare_rows, compare_sums, largest_gap, parts_below
 from hts_core.history.totals.marking import Marks, finest
 from hts_core.history.totals.remainders import Fill, compare_filled, with_remainders
 from hts_core.history.totals.search import NEAR
@@ -105,6 +105,7 @@ def _checked(
             )
     below = parts_below(parents, np.arange(len(parents)), labels)
     sums, excess = compare_sums(below, values, totals)
+    _note_figures_ahead(shown, totals, sums, rules.calendar, findings)
     if tolerance is not None and (excess > tolerance).any():
         is_short = (excess > tolerance) & (below @ np.isnan(rules.fill(values)) > 0)
         # A value or two at the start may be merely suppressed.
@@ -117,6 +118,8 @@ def _checked(
     gaps = compare_filled(parents, totals, labels, values, rules.fill)
     doubtful = (np.abs(gaps) > (np.inf if tolerance is None else tolerance)) & (is_found[:, None] | (gaps > 0))
     note = check_sums(shown, totals, sums, np.where(doubtful, np.nan, gaps), rules.calendar, tolerance)
+    if len(labels) > len(parts.labels):
+        note = note.removesuffix(MATCHING).rstrip()
     if doubtful.any():
         note = note.partition(". ")[0] + "."
         worst = largest_gap(shown, totals, sums, gaps * doubtful, rules.calendar)
@@ -126,6 +129,20 @@ def _checked(
         )
     findings.notes.insert(0, note)
     return Parts(labels, values, findings)
+
+
+def _note_figures_ahead(
+    shown: pd.DataFrame, totals: Matrix, sums: Matrix, calendar: Calendar, findings: Findings
+) -> None:
+    """A total may be published before any of its parts."""
+    rows = np.flatnonzero(np.isnan(sums[:, -1]))
+    is_after = np.logical_and.accumulate(np.isnan(sums[rows, ::-1]), axis=1)[:, ::-1]
+    if len(ahead := np.argwhere(is_after & (np.abs(totals[rows]) > 0))):
+        row, period = int(rows[ahead[0, 0]]), int(ahead[0, 1])
+        findings.notes.append(
+            f"Totals dated after the last values of their parts are not used: {describe(shown, row)[:90]} is "
+            f"{totals[row, period]:,.10g} at {calendar.show(period)}. To use them, forecast the totals alone."
+        )
 
 
 def _note_sums(marks: Marks, is_found: Mask) -> None:
