@@ -35,7 +35,8 @@ def evidence(total: Vector, parts: Matrix, unit: float, precision: float = PRECI
 
     An absent part may be zero or suppressed, so where one is absent the total may exceed the rest.
     """
-    absent, known = np.isnan(parts), np.nan_to_num(parts)
+    absent = np.isnan(parts)
+    known = np.where(absent, 0.0, parts)
     excess = total - known.sum(axis=0)
     compared = ~np.isnan(total) & ~absent.all(axis=0) & ((total != 0) | known.any(axis=0))
     agrees = compared & (np.abs(excess) <= rounding_error(len(parts), unit) + precision * np.abs(total))

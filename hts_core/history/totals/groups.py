@@ -8,9 +8,10 @@ import pandas as pd
 
 from hts_core.arrays import Mask, Vector
 from hts_core.history.findings import Findings, listed
+from hts_core.history.totals.inexact import sign_of_total
 from hts_core.history.totals.search import NEAR, Budget, Sums, find_sums, shares, times_over
 from hts_core.history.totals.siblings import Siblings
-from hts_core.history.totals.words import GRAND_TOTAL, says
+from hts_core.history.totals.words import GRAND_TOTAL, STARTS_WITH_ALL, says
 
 # Operations spent on a key that shows no sign of groups, and on one that does.
 _FIRST_LOOK, _THOROUGH = 6e7, 1e10
@@ -52,7 +53,7 @@ class Roles:
         return self.total | self.group | self.spare
 
 
-def find_roles(key: Key, blocks: Sequence[Siblings], findings: Findings) -> Roles:
+def find_roles(key: Key, blocks: Sequence[Siblings], season: int, findings: Findings) -> Roles:
     searched = [block for block in blocks if len(block.values) > 2]
 
     def search(block: Siblings, budget: Budget) -> Sums:
@@ -71,6 +72,21 @@ def find_roles(key: Key, blocks: Sequence[Siblings], findings: Findings) -> Role
             _Block(key, block, roles, findings).assign(found)
     if roles.total.any():
         _extend_totals(key, blocks, roles)
+    # Nothing more need be asked about a block's largest series if the search has already noticed it.
+    tops = [
+        (block, found.largest)
+        for block, found in zip(searched, sums, strict=True)
+        if not found.times and found.largest not in found.doubtful
+    ]
+    is_all = says(key.labels, STARTS_WITH_ALL)
+    pairs = [block for block in blocks if len(block.values) == 2 and is_all[block.first].any()]
+    is_plain = ~(roles.is_sum | roles.outside | key.optional | key.declared)
+    for block, top in tops + [(block, int(shares(block.values).argmax())) for block in pairs]:
+        series, others = block.first[top], is_plain[block.first]
+        if others[top] and not key.called[series]:
+            others[top] = False
+            if sign := sign_of_total(block.values[top], block.values[others], is_all[series], season, len(blocks)):
+                findings.suspect([key.labels.iat[series]], sign)
     return roles
 
 

@@ -90,7 +90,7 @@ class Marks:
         for key in keys:
             rows = np.flatnonzero(self.kept)
             blocks = side_by_side(self.labels.iloc[rows], sample[rows], key)
-            roles = find_roles(self._key(key, rows, partial[key] | flags[key]), blocks, self.findings)
+            roles = find_roles(self._key(key, rows, partial[key] | flags[key]), blocks, season, self.findings)
             self._apply(key, rows, roles)
             unexplained += [] if roles.is_sum.any() else [key]
         self.by_words(takes_larger=True)
@@ -100,7 +100,7 @@ class Marks:
         for key in unexplained if len(keys) > 1 else ():
             rows = np.flatnonzero(finest(self.blanked, self.kept))
             blocks = summed(self.labels.iloc[rows], sample[rows], key)
-            roles = find_roles(self._key(key, rows, partial[key] | flags[key]), blocks, self.findings)
+            roles = find_roles(self._key(key, rows, partial[key] | flags[key]), blocks, season, self.findings)
             roles.spare, roles.total, roles.group = roles.is_sum, *np.zeros((2, len(rows)), dtype=bool)
             self._apply(key, rows, roles)
 
@@ -135,7 +135,8 @@ class Marks:
         leaf = finest(blanked, self.kept)
         blanked, values, rows = blanked[self.kept], self.values[self.kept], np.flatnonzero(self.kept)
         partial, flags, leaf = (partial & leaf)[rows], (flags & leaf)[rows], leaf[rows]
-        self.leave_out(rows[partial & ~judged_by_totals(blanked, values, leaf, partial)[0]], '"of which" rows', key)
+        is_extra = partial & ~judged_by_totals(blanked, values, leaf, partial)[0]
+        self.leave_out(rows[is_extra], 'memo or "of which" rows', key)
         included, excluded = judged_by_totals(blanked, values, leaf, flags)
         self.leave_out(rows[excluded], "0/1 flags that the total does not include", key)
         if flags.any() and not (included | excluded).any():

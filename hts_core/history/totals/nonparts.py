@@ -8,7 +8,7 @@ from hts_core.history.findings import Findings, listed
 from hts_core.history.totals.checks import compare_rows, parts_below
 from hts_core.history.totals.search import NEAR
 from hts_core.history.totals.siblings import contexts
-from hts_core.history.totals.words import FLAG, OF_WHICH, says
+from hts_core.history.totals.words import FLAG, MEMO, OF_WHICH, says
 
 # Slow-moving items come with others that sell a few. Flags stand beside series that are all at least this large.
 _QUANTITY = 20
@@ -17,14 +17,15 @@ _EXPECTED_TWOS = 4
 
 
 def of_which(labels: pd.DataFrame, values: Matrix, key: str) -> Mask:
-    """Labelled so, and no larger than some ordinary series beside it."""
+    """Labelled so, and no larger than some ordinary series beside it. A memo item may be of any size."""
     found = says(labels[key], OF_WHICH)
     if not found.any():
         return found
     context = contexts(labels, key)
     largest = np.full((context.max() + 1, values.shape[1]), np.nan)
     np.fmax.at(largest, context[~found], np.abs(values[~found]))
-    return found & (mean_of_known(largest[context] - np.abs(values), axis=1) >= 0)
+    margin = mean_of_known(largest[context] - np.abs(values), axis=1)
+    return found & (margin >= np.where(says(labels[key], MEMO), -np.inf, 0))
 
 
 def binary(labels: pd.DataFrame, values: Matrix, key: str) -> Mask:

@@ -11,7 +11,7 @@ from hts_core.arrays import Indices, Mask, Matrix, Vector, mean_of_known
 from hts_core.history.totals.evidence import PRECISION, evidence, rounding_error, rounding_unit
 
 # Evidence beyond what trying so many sums would bring: to be sure, and to ask about all rows or some.
-_SURE, _ASK_OF_ALL, _ASK_OF_SOME = 12.0, 3.0, 6.0
+SURE, _ASK_OF_ALL, _ASK_OF_SOME = 12.0, 3.0, 6.0
 # A sum that is this near without being within rounding is only ever asked about.
 NEAR = 0.02
 _MOST_LEVELS = 30
@@ -98,9 +98,9 @@ class _Search:
         is_root = is_leaf.copy()
         for row in filter(tried.__contains__, self.order.tolist()):
             odds, parts, is_all = self._best_sum(row, is_root)
-            if odds < _SURE and found.members:
+            if odds < SURE and found.members:
                 odds, parts, is_all = max((odds, parts, is_all), self._best_sum(row, is_leaf))
-            if odds >= (0 if self.declared[row] else _ASK_OF_ALL if self.is_lenient else _SURE):
+            if odds >= (0 if self.declared[row] else _ASK_OF_ALL if self.is_lenient else SURE):
                 found.members[row] = found.expanded(parts)
                 is_leaf[row], is_root[row], is_root[parts] = False, True, False
             elif odds >= (_ASK_OF_ALL if is_all else _ASK_OF_SOME):
@@ -123,9 +123,7 @@ class _Search:
         fits[row] = False
         if not self.declared[row]:
             # A copy of the row would stand in for its parts.
-            fits &= np.nan_to_num(sample - sample[row]).any(axis=1) | (np.isnan(sample) != np.isnan(sample[row])).any(
-                axis=1
-            )
+            fits &= ((sample != sample[row]) & ~(np.isnan(sample) & np.isnan(sample[row]))).any(axis=1)
         chosen = among = np.flatnonzero(fits)
         if len(among) >= least and row in self.solved:
             chosen = among[_choose(sample[row], sample[among], self.unit)]
@@ -145,17 +143,17 @@ def shares(values: Matrix) -> Vector:
 
 def times_over(total: Vector, others: Matrix, searches: int) -> int:
     """How many times `others` add up to about `total`, as several levels or breakdowns of it do; else 0."""
-    shown = ~np.isnan(total) & ~np.isnan(others).all(axis=0)
+    absent = np.isnan(others)
+    shown = ~np.isnan(total) & ~absent.all(axis=0)
     if len(others) < 2 or not (volume := total[shown].sum()):
         return 0
     # An absent value may be zero, or suppressed and of about its usual size.
-    absent = np.isnan(others)
     for filling in (0.0, np.nan_to_num(mean_of_known(others, axis=1))[:, None]) if absent.any() else (0.0,):
         parts = np.where(absent, filling, others)[:, shown]
         times = round(exact := parts.sum() / volume)
         if 1 <= times <= _MOST_LEVELS and abs(exact - times) <= NEAR:
             odds = evidence(times * total[shown], parts, rounding_unit(parts), NEAR / times)
-            if odds - log(searches) >= _SURE:
+            if odds - log(searches) >= SURE:
                 return times
     return 0
 
@@ -170,7 +168,7 @@ def _upper_level(values: Matrix, rows: Indices, searches: int) -> Indices:
     if 2 * count >= len(rows) or abs(2 * running[count - 1] - running[-1]) > NEAR * abs(running[-1]):
         return rows[:0]
     odds = evidence(values[rows[:count]].sum(axis=0), values[rows[count:]], rounding_unit(values))
-    return rows[: count if odds - log(searches) >= _SURE else 0]
+    return rows[: count if odds - log(searches) >= SURE else 0]
 
 
 def fullest(values: Matrix, count: int) -> Indices | slice:
