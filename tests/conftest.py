@@ -5,5 +5,7 @@ for name in list(os.environ):
     if name.startswith(("PREFECT_", "MLFLOW_", "AWS_", "DASK_")) or name in ("HTSFLOW_HOME", "HTSFLOW_WEBHOOK_URL"):
         del os.environ[name]
 os.environ.update(AWS_EC2_METADATA_DISABLED="true", AWS_CONFIG_FILE=os.devnull, AWS_SHARED_CREDENTIALS_FILE=os.devnull)
+# The tests run in two processes, and their matrices are small: further threads would only wait for each other.
+os.environ.update(OPENBLAS_NUM_THREADS="1", OMP_NUM_THREADS="1")
 
 import tasks  # noqa: E402, F401 (switches telemetry off before any test imports Prefect or MLflow)

@@ -45,7 +45,7 @@ def check_every_candidate(result):
             assert_coherent(table, "g/s")
 
 
-@pytest.mark.parametrize("nonnegative", [False, None])
+@pytest.mark.parametrize("nonnegative", [pytest.param(False, marks=pytest.mark.slow), None])
 @pytest.mark.parametrize("case", CASES)
 def test_every_method_gives_finite_coherent_forecasts_and_zero_stays_zero(case, nonnegative):
     history = history_of(["g", "s"], CASES[case])
