@@ -35,7 +35,7 @@ def gather(
         )
     if own and len(rows.labels) * own[1][-1] < MAX_CELLS // 4:
         rows = in_periods(rows, *own, rules.is_mean)
-        if not is_ledger and rules.missing != "zero":
+        if not is_ledger and not rules.is_mean and rules.missing != "zero":
             rows, absence = _without_gaps(rows, own[0], rules, may_fill, found)
     if step > 1:
         rows = _by_day(rows, step, rules.is_mean, found)
@@ -64,7 +64,7 @@ def _without_gaps(
     """A day that a meter missed would make its month too low."""
     values = rows.to_matrix(width=len(rows.dates))
     absence = judge_absence(values, calendar, rows.empty_cells)
-    if absence.is_zero and (absence.is_sure or rules.missing == "auto") and not rules.is_mean:
+    if absence.is_zero and (absence.is_sure or rules.missing == "auto"):
         return rows, absence
     assert rules.frequency is not None
     extent, dates = series_extents(values, calendar.closed_after), np.arange(values.shape[1])
@@ -76,7 +76,7 @@ def _without_gaps(
     stop = np.where(is_late, period.searchsorted(stopped_in), stop)
     is_due = (dates >= extent.first[:, None]) & (dates < stop[:, None]) & ~np.isnan(values).all(axis=1, keepdims=True)
     count = int((is_due & np.isnan(values)).sum())
-    if rules.is_mean or not (count or is_late.any()):
+    if not (count or is_late.any()):
         return rows, Absence()
     if not may_fill:
         found.warnings.append(too_low(count + int((len(dates) - 1 - extent.last)[is_late].sum())))

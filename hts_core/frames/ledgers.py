@@ -40,12 +40,13 @@ def has_events(rows: Rows, found: Findings) -> bool:
     if not own_calendar(rows.dates) and not long_step(rows.dates):
         return True
     cells = pd.DataFrame({"series": rows.series, "date": rows.date, "value": rows.values})
-    if not (again := int(cells.duplicated(["series", "date"]).sum())):
+    is_repeat = cells.duplicated(["series", "date"])
+    if not (again := int(is_repeat.sum())):
         return False
     distinct = len(cells) - again
     are_copies = cells.duplicated().sum() > 0.9 * again and cells["value"].nunique() > 0.2 * distinct
     if are_copies or (distinct > 0.9 * len(rows.labels) * len(rows.dates) and again < 0.2 * distinct):
-        example = rows.describe(int(cells.duplicated(["series", "date"]).argmax()))
+        example = rows.describe(int(is_repeat.argmax()))
         found.warnings.append(
             f"{counted(again, 'row repeats', 'rows repeat')} a series and date, as for {example}. All were counted. "
             "If two extracts overlap, drop the duplicates."

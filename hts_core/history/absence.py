@@ -7,6 +7,7 @@ from scipy import sparse
 
 from hts_core.arrays import Indices, Mask, Matrix, Vector, mean_of_known, ratio
 from hts_core.history.calendar import Calendar
+from hts_core.history.panel import between_first_and_last
 
 _MOST_CELLS = 2_000_000
 # Shares of a series' periods that are absent: up to the first a wrong guess matters little, and from the second on
@@ -32,7 +33,7 @@ LEDGER = Absence(True, True, "the rows are a ledger's")
 def judge_absence(values: Matrix, calendar: Calendar, empty_cells: int = 0) -> Absence:
     """Each series with gaps votes, once for each absent value. `empty_cells` are rows that have no number."""
     known = ~np.isnan(values)
-    inside = _within_extent(known)
+    inside = between_first_and_last(known)
     if not len(rows := np.flatnonzero((inside & ~known).any(axis=1))):
         return Absence()
     gaps, zeros = np.count_nonzero(inside & ~known), np.count_nonzero(values == 0)
@@ -83,7 +84,7 @@ def as_zeros(values: Matrix, closed_after: int, absence: Absence) -> Matrix:
         if len(at) >= 3 and first[row] > 3 * np.diff(at, append=len(periods)).max():
             filled[row, : first[row]] = np.nan
     if absence.is_of_small_series:
-        is_full = known.sum(axis=1) >= np.maximum(12, (1 - _FEW) * _within_extent(known).sum(axis=1))
+        is_full = known.sum(axis=1) >= np.maximum(12, (1 - _FEW) * between_first_and_last(known).sum(axis=1))
         is_steady = is_full & (np.fmin.reduce(values, axis=1) > np.maximum(0.3 * mean_of_known(values, axis=1), 5))
         filled[is_steady] = values[is_steady]
     return filled
@@ -95,14 +96,12 @@ def empty_periods(values: Matrix, calendar: Calendar) -> Indices:
     total = np.nansum(values, axis=0)[~is_empty]
     if not is_empty.any() or len(total) < 8 or np.quantile(total, 0.1) < 0.25 * np.median(total):
         return np.empty(0, dtype=np.intp)
-    is_odd = is_empty & _within_extent(~is_empty[None])[0] & ~_shut(is_empty[None], ~is_empty[None], calendar)[0]
+    is_odd = (
+        is_empty & between_first_and_last(~is_empty[None])[0] & ~_shut(is_empty[None], ~is_empty[None], calendar)[0]
+    )
     run = np.cumsum(~is_empty)
     lengths = np.bincount(run, is_odd)
     return np.flatnonzero(is_odd & (lengths[run] >= max(calendar.periods_in_a_week, 3 * np.sort(lengths)[-3])))
-
-
-def _within_extent(known: Mask) -> Mask:
-    return np.logical_or.accumulate(known, axis=1) & np.logical_or.accumulate(known[:, ::-1], axis=1)[:, ::-1]
 
 
 def _movement(values: Matrix) -> tuple[Vector, Vector, Mask]:

@@ -113,7 +113,7 @@ class History:
 
         extent = series_extents(observed, self.closed_after)
         reported = abs(parts) @ (~absent).astype(np.float32) > 0
-        visible = reported.copy() if self.missing == "missing" else _between_first_and_last(reported)
+        visible = reported.copy() if self.missing == "missing" else between_first_and_last(reported)
         visible[abs(parts) @ ~extent.closed == 0] = False
         return Window(np.where(visible, _sums(parts, fill(observed, extent)), np.nan), reported & visible)
 
@@ -142,6 +142,6 @@ def _sums(parts: Sparse, values: Matrix) -> Matrix:
     return sums
 
 
-def _between_first_and_last(reported: Mask) -> Mask:
+def between_first_and_last(reported: Mask) -> Mask:
     started = np.logical_or.accumulate(reported, axis=1)
     return started & np.logical_or.accumulate(reported[:, ::-1], axis=1)[:, ::-1]
